@@ -1,0 +1,18 @@
+# SPDX-License-Identifier: GPL-2.0
+#
+# Kbuild writes beside the sources, so each kernel gets its own tree of links
+# to them: the module is $(O)/kmod/<release>/reb.ko.
+
+KVER ?= $(shell uname -r)
+KDIR ?= /lib/modules/$(KVER)/build
+KRELEASE = $(shell sed -n 's/.*UTS_RELEASE "\(.*\)"/\1/p' $(KDIR)/include/generated/utsrelease.h)
+MODULE_DIR = $(abspath $(O))/kmod/$(KRELEASE)
+
+module:
+	@test -e $(KDIR)/Makefile || { \
+		echo "No kernel headers in $(KDIR). Install linux-headers-$(KVER)," \
+		     "or name others with KVER= or KDIR=." >&2; exit 1; }
+	@mkdir -p $(MODULE_DIR)
+	@find $(MODULE_DIR) -xtype l -delete
+	@cp -rsf $(addprefix $(CURDIR)/,Kbuild VERSION kmod include) $(MODULE_DIR)
+	$(MAKE) -C $(KDIR) M=$(MODULE_DIR) $(KBUILD_ARGS) modules

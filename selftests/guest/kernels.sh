@@ -1,0 +1,99 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+#
+# Keeps the guest's kernels in a cache outside the checkout, without installing
+# any of them on the host. Prints the folder that was asked for.
+#
+#   kernels.sh 6.1 | 6.12 | debug    a kernel: vmlinuz, release, build, lib/modules
+#   kernels.sh source                the source tree (kselftest harness, checkpatch.pl)
+set -euo pipefail
+
+here=$(dirname "$(readlink -f "$0")")
+cache=${REB_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/reb}
+
+say() { echo "kernels: $*" >&2; }
+die() { say "$*"; exit 1; }
+
+# depends PACKAGE REGEX: those of its dependencies whose names match.
+depends() {
+	apt-cache depends "$1" 2>/dev/null | sed -n 's/^ *Depends: //p' | grep -E "$2" ||
+		die "apt does not know $1: run 'make deps' on Debian 12"
+}
+
+# unpack DIR PACKAGE...
+unpack() {
+	local dir=$1 deb
+	shift
+	say "fetching $* into $cache"
+	rm -rf "$dir"
+	mkdir -p "$dir/debs"
+	(cd "$dir/debs" && apt-get -qq -o APT::Sandbox::User="$(id -un)" download "$@" >&2)
+	for deb in "$dir"/debs/*.deb; do
+		dpkg -x "$deb" "$dir"
+	done
+	rm -r "$dir/debs"
+}
+
+# stock DIR SUFFIX: the release behind Debian's meta-package linux-image-SUFFIX.
+stock() {
+	local dir=$1 image release headers support
+	image=$(depends "linux-image-$2" '^linux-image-')
+	release=${image#linux-image-}
+	headers=linux-headers-$release
+	support=$(depends "$headers" '^linux-(headers-.*-common|kbuild-)')
+	# shellcheck disable=SC2086 # a list of package names
+	unpack "$dir" "$image" "$headers" $support
+	if [ -d "$dir/usr/lib/modules" ]; then
+		mkdir -p "$dir/lib"
+		mv "$dir/usr/lib/modules" "$dir/lib/"
+	fi
+	sed -i "s| /usr/src/| $dir/usr/src/|" "$dir/usr/src/$headers/Makefile"
+	ln -s "usr/src/$headers" "$dir/build"
+	ln -s "boot/vmlinuz-$release" "$dir/vmlinuz"
+	/sbin/depmod -b "$dir" "$release"
+	echo "$release" > "$dir/release"
+}
+
+source_tree() {
+	unpack "$1" linux-source-6.12
+	say "unpacking the kernel source"
+	tar -xf "$1/usr/src/linux-source-6.12.tar.xz" -C "$1" --strip-components=1 \
+		--exclude='*/drivers/gpu/drm/amd/include/*' --exclude='*/arch/*/boot/dts/*'
+	rm -r "$1/usr/share"
+}
+
+debug() {
+	local dir=$1 source option
+	source=$("$0" source)
+	say "building the debug kernel, once: about 18 CPU-minutes"
+	mkdir -p "$dir/build"
+	local make=(make -s -C "$source" O="$dir/build")
+	"${make[@]}" tinyconfig >/dev/null
+	cat "$here/debug.config" >> "$dir/build/.config"
+	"${make[@]}" olddefconfig >/dev/null 2>&1
+	while read -r option; do
+		grep -qxF "$option" "$dir/build/.config" || die "the debug kernel lacks $option"
+	done < <(grep '^CONFIG' "$here/debug.config")
+	"${make[@]}" -j"$(nproc)" bzImage modules >&2
+	"${make[@]}" INSTALL_MOD_PATH="$dir" modules_install >&2
+	ln -sf build/arch/x86/boot/bzImage "$dir/vmlinuz"
+	cp "$dir/build/include/config/kernel.release" "$dir/release"
+}
+
+case ${1:-} in
+6.1)	dir=$cache/6.1;    fill=(stock "$dir" amd64) ;;
+6.12)	dir=$cache/6.12;   fill=(stock "$dir" 6.12-amd64) ;;
+source)	dir=$cache/source; fill=(source_tree "$dir") ;;
+debug)	dir=$cache/debug-$(sha256sum < "$here/debug.config" | cut -c1-12)
+	fill=(debug "$dir") ;;
+*)	die "usage: kernels.sh 6.1 | 6.12 | debug | source" ;;
+esac
+
+mkdir -p "$cache"
+exec 9> "$dir.lock"
+flock 9
+if [ ! -e "$dir/.complete" ]; then
+	"${fill[@]}"
+	touch "$dir/.complete"
+fi
+echo "$dir"

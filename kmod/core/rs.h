@@ -14,9 +14,9 @@
 #define REB_RS_K_MAX	64
 #define REB_RS_BLOCKS	256
 
-/* Room for the matrices of one call, which are too large for a kernel stack. */
+/* Room for the matrix of one call, which is too large for a kernel stack. */
 struct reb_rs_work {
-	u8 matrix[2][REB_RS_K_MAX][REB_RS_K_MAX];
+	u8 matrix[REB_RS_K_MAX][REB_RS_K_MAX];
 };
 
 /* Builds the tables and picks the processor's best code. Returns its name. */

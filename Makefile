@@ -29,8 +29,8 @@ install: install-programs
 uninstall: uninstall-programs
 
 include $(wildcard kmod/build.mk userspace/common/build.mk userspace/libreb/build.mk)
-include $(wildcard userspace/reb*/build.mk selftests/build.mk selftests/*/build.mk)
-include $(wildcard docs/build.mk packaging/build.mk scripts/build.mk)
+include $(wildcard userspace/reb*/build.mk examples/build.mk docs/build.mk packaging/build.mk)
+include $(wildcard selftests/*/build.mk) selftests/build.mk $(wildcard scripts/build.mk)
 
 $(O)/%.o: %.c
 	@mkdir -p $(@D)

@@ -1,0 +1,84 @@
+# SPDX-License-Identifier: GPL-2.0
+#
+# Builds and runs the tests. CONTRIBUTING.md tells how to add one.
+
+export O
+KERNELS := 6.12 6.1
+KERNEL ?= 6.12
+GUEST := selftests/guest/run.sh
+TEST_BIN := $(O)/selftests/bin
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+
+# The kernel's own harness, as "kselftest_harness.h".
+KSELFTEST := $(O)/selftests/kselftest
+$(KSELFTEST):
+	@mkdir -p $(@D)
+	@source=$$(selftests/guest/kernels.sh source) && \
+		ln -sfn $$source/tools/testing/selftests $@
+
+# test_program NAME, MAIN, PROGRAM, COMPILER, FLAGS, LIBS: a program with objects
+# of its own, from MAIN and the variables NAME_SOURCES, NAME_FLAGS and NAME_LIBS.
+define test_program
+$(O)/selftests/objects/$(1)/%.o: %.c | $(KSELFTEST)
+	@mkdir -p $$(@D)
+	$(4) $$($(1)_FLAGS) $$(REB_CPPFLAGS) -isystem $(KSELFTEST) $$(CPPFLAGS) $$(WARNINGS) \
+		$$(CFLAGS) $(5) -MMD -MP -c -o $$@ $$<
+$(3): $(patsubst %.c,$(O)/selftests/objects/$(1)/%.o,$(2) $($(1)_SOURCES)) $(filter %.a,$(6))
+	@mkdir -p $$(@D)
+	$(4) $$(CFLAGS) $(5) $$(LDFLAGS) -o $$@ $$^ $$($(1)_LIBS) $(filter -l%,$(6))
+.PHONY: $(1)
+$(1): $(3)
+endef
+
+names = $(basename $(notdir $(wildcard $(1))))
+
+# Native tests: selftests/native/NAME_test.c and NAME_test.sh
+NATIVE := $(call names,selftests/native/*_test.c)
+$(foreach name,$(NATIVE),$(eval $(call test_program,$(name),selftests/native/$(name).c,\
+	$(TEST_BIN)/$(name),$(CC),-U_FORTIFY_SOURCE $(SANITIZERS))))
+NATIVE_TESTS += $(NATIVE:%=$(TEST_BIN)/%) $(wildcard selftests/native/*_test.sh)
+
+# Fuzzers: selftests/fuzz/NAME_fuzz.c
+FUZZERS := $(call names,selftests/fuzz/*_fuzz.c)
+$(foreach name,$(FUZZERS),$(eval $(call test_program,$(name),selftests/fuzz/$(name).c,\
+	$(TEST_BIN)/$(name),clang,-U_FORTIFY_SOURCE $(SANITIZERS) -fsanitize=fuzzer)))
+
+# Programs for the suites: selftests/helpers/NAME.c, and selftests/suites/NAME_test.c
+HELPERS := $(wildcard selftests/helpers/*.c selftests/suites/*_test.c)
+$(foreach main,$(HELPERS),$(eval $(call test_program,$(call names,$(main)),$(main),\
+	$(TEST_BIN)/$(call names,$(main)),$(CC),,$(COMMON) -lmnl -ljansson)))
+
+# A build.mk may add programs that it builds itself to TEST_PROGRAMS.
+.PHONY: test-programs guest-programs guest-module
+guest-programs: programs $(addprefix $(TEST_BIN)/,$(call names,$(HELPERS))) $(TEST_PROGRAMS)
+	@$(foreach program,$(TEST_PROGRAMS),ln -srf $(program) $(TEST_BIN)/;)
+test-programs: guest-programs $(NATIVE_TESTS) $(FUZZERS)
+
+guest-module: guest-module-$(KERNEL)
+guest-module-%:
+	@kernel=$$(selftests/guest/kernels.sh $*) && $(MAKE) module KDIR=$$kernel/build
+
+.PHONY: test test-native test-guest test-host shell fuzz
+NATIVE_PASS = 'native=selftests/run.sh $(NATIVE_TESTS) $(if $(FUZZERS),selftests/fuzz/replay.sh)'
+
+test: test-programs $(KERNELS:%=guest-module-%)
+	@selftests/all.sh $(NATIVE_PASS) $(foreach kernel,$(KERNELS),\
+		'linux-$(kernel)=$(GUEST) --kernel $(kernel) --timeout 1800 selftests/run.sh')
+
+test-native: test-programs
+	@selftests/all.sh $(NATIVE_PASS)
+
+test-guest: guest-programs guest-module
+	@$(GUEST) --kernel $(KERNEL) $(if $(SMP),--smp) selftests/run.sh $(SUITE)
+
+test-host: guest-programs
+	@selftests/run.sh $(SUITE)
+
+shell: guest-programs guest-module
+	@$(GUEST) --kernel $(KERNEL)
+
+FUZZ_SECONDS ?= 1200
+fuzz: $(FUZZER)_fuzz
+	@mkdir -p $(O)/fuzz/$(FUZZER)
+	$(TEST_BIN)/$< -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=$(O)/fuzz/ \
+		$(O)/fuzz/$(FUZZER) $(wildcard selftests/fuzz/corpus/$(FUZZER))

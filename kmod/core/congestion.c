@@ -1,0 +1,302 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Congestion control: keep a short queue at the bottleneck, tell random loss
+ * from our own by slowing down once, and turn to AIMD beside a flow that fills
+ * the queue anyway.
+ */
+
+#include <linux/kernel.h>
+#include <linux/math64.h>
+#include <linux/string.h>
+
+#include "congestion.h"
+
+#define PACKET		1400U		/* the unit of the windows below */
+#define WINDOW_INITIAL	(32 * PACKET)	/* a burst of events fits; it is paced */
+#define WINDOW_MIN	(4 * PACKET)
+#define WINDOW_MAX	(32U << 20)
+
+/* The queue that we aim for. Its fixed part makes equal flows converge. */
+#define QUEUE_US	(3 * REB_MS)
+#define QUEUE_BYTES	(2 * PACKET)
+
+/* A queue this long for this many rounds is another flow's doing. */
+#define LONG_QUEUE_US	(12 * REB_MS)
+#define LONG_QUEUE_ROUNDS 5
+
+#define BASE_LIFETIME_US (8 * REB_SECOND) /* a drain then costs about 1% */
+#define DRAIN_ROUNDS	2		/* one to empty the queue, one to see it */
+#define BURST_US	REB_MS		/* batches well, and adds little delay */
+#define SAMPLE_PACKETS	48		/* fewer say nothing about a loss rate */
+#define BACKGROUND_MAX	(REB_LOSS_ONE * 2 / 5)
+#define DISTRUST_US	(10 * REB_SECOND)
+#define RTT_UNKNOWN_US	(100 * REB_MS)
+
+static u32 scale(u32 value, u32 times, u32 over)
+{
+	return min_t(u64, div_u64((u64)value * times, over), U32_MAX);
+}
+
+static void set_window(struct reb_congestion *cc, u32 window, u32 rtt_us)
+{
+	cc->window = clamp_t(u32, window, WINDOW_MIN, WINDOW_MAX);
+	/* Somewhat faster than the window allows, so that the window is what limits. */
+	cc->rate = max(scale(cc->window, cc->starting ? 2 * REB_MS : REB_MS * 5 / 4, rtt_us), 1U);
+}
+
+void reb_congestion_init(struct reb_congestion *cc, u64 now)
+{
+	u64 frozen_until_us = cc->frozen_until_us;
+
+	memset(cc, 0, sizeof(*cc));
+	cc->frozen_until_us = frozen_until_us;
+	cc->starting = true;
+	cc->round_start_us = now;
+	set_window(cc, now < frozen_until_us ? WINDOW_MIN : WINDOW_INITIAL, RTT_UNKNOWN_US);
+}
+
+/* Urgent data may borrow a quarter of a round, which other data then pays back. */
+u64 reb_congestion_ready_at(const struct reb_congestion *cc, u32 rtt_us, bool urgent)
+{
+	u64 due_us = div_u64(cc->pace_ns, 1000);
+
+	if (!urgent)
+		return cc->in_flight < cc->window ? due_us : REB_NEVER;
+	if (cc->in_flight >= cc->window + cc->window / 4 + WINDOW_MIN)
+		return REB_NEVER;
+	return due_us - min_t(u64, due_us, rtt_us / 4 + BURST_US);
+}
+
+u32 reb_congestion_burst(const struct reb_congestion *cc, bool urgent)
+{
+	u32 burst = min(scale(cc->rate, BURST_US, REB_MS), cc->window / 2);
+
+	return max(burst, urgent ? cc->window / 4 : 0);
+}
+
+void reb_congestion_sent(struct reb_congestion *cc, unsigned int len, u64 now)
+{
+	u64 earliest_ns = (now - min_t(u64, now, BURST_US)) * 1000;
+
+	cc->in_flight += len;
+	cc->pace_ns = max(cc->pace_ns, earliest_ns) + div_u64((u64)len * 1000 * REB_MS, cc->rate);
+}
+
+static void lower(u32 *lowest, u32 value)
+{
+	if (!*lowest || value < *lowest)
+		*lowest = value;
+}
+
+void reb_congestion_rtt(struct reb_congestion *cc, u32 rtt_us, u64 now)
+{
+	if (!cc->base_rtt_us) {
+		cc->base_end_us = now + BASE_LIFETIME_US;
+		set_window(cc, cc->window, rtt_us);
+	}
+	lower(&cc->base_rtt_us, rtt_us);
+	lower(&cc->next_base_rtt_us, rtt_us);
+	lower(&cc->round_rtt_us, rtt_us);
+}
+
+/* Whether @lost of @packets is more than chance makes of the background loss. */
+static bool excess_loss(const struct reb_congestion *cc, u32 lost, u32 packets, u32 spare)
+{
+	u32 expected = scale(packets, cc->background_loss, REB_LOSS_ONE);
+
+	return lost > expected + int_sqrt(6UL * expected) + spare;
+}
+
+static void restart_sample(struct reb_congestion *cc)
+{
+	cc->sample_packets = 0;
+	cc->sample_lost = 0;
+}
+
+/*
+ * Loss without a queue comes from a noisy link, or from a shallow buffer or a
+ * policer that we overrun. Only the second kind ends when we send no more than
+ * what arrived, so try that. Returns the window, or 0 to leave it to the queue.
+ */
+static u32 judge_loss(struct reb_congestion *cc)
+{
+	u32 loss, window = 0;
+
+	cc->sample_packets += cc->round_acked + cc->round_lost;
+	cc->sample_lost += cc->round_lost;
+	if (cc->sample_packets < SAMPLE_PACKETS)
+		return cc->trial_loss ? cc->window : 0;
+
+	loss = scale(cc->sample_lost, REB_LOSS_ONE, cc->sample_packets);
+	if (cc->trial_loss) {
+		if (loss >= cc->trial_loss / 3 && loss <= BACKGROUND_MAX + BACKGROUND_MAX / 4) {
+			cc->background_loss = min((loss + cc->trial_loss) / 2, BACKGROUND_MAX);
+			window = cc->trial_window;
+		} else {
+			cc->starting = false;
+			cc->calm_rounds = 0;
+		}
+		cc->trial_loss = 0;
+	} else if (cc->was_limited && excess_loss(cc, cc->sample_lost, cc->sample_packets, 2)) {
+		cc->trial_loss = loss;
+		cc->trial_window = cc->window;
+		cc->settle_rounds = 1;
+		window = scale(cc->window, REB_LOSS_ONE - min(loss, REB_LOSS_ONE / 2),
+			       REB_LOSS_ONE) / 8 * 7;
+	} else if (loss < cc->background_loss) {
+		cc->background_loss -= DIV_ROUND_UP(cc->background_loss - loss, 16);
+	} else {
+		/* Loss that creeps up with our rate must not become the background. */
+		cc->background_loss += (min(loss, BACKGROUND_MAX) - cc->background_loss) /
+				       (cc->was_limited ? 32 : 8);
+	}
+	restart_sample(cc);
+	return window;
+}
+
+static u32 follow_queue(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing)
+{
+	u32 queued = scale(cc->window, rtt_us - cc->base_rtt_us, rtt_us);
+	u32 target = scale(cc->window, QUEUE_US, max(rtt_us, 2 * QUEUE_US)) + QUEUE_BYTES / sharing;
+
+	if (queued > target) {
+		if (!cc->was_limited)
+			return cc->window;
+		cc->starting = false;
+		cc->calm_rounds = 0;
+		return cc->window - min((queued - target) / 2, cc->window / 4);
+	}
+	if (!cc->limited)
+		return cc->window;
+	if (queued > target / 2) {
+		cc->calm_rounds = 0;
+		return cc->window + (target - queued) / 2;
+	}
+	if (cc->starting)
+		return cc->window * 2;
+	/* The longer the link has had room, the bolder the step, up to a quarter. */
+	cc->calm_rounds = min(cc->calm_rounds + 1, 16);
+	return cc->window + max(scale(cc->window, cc->calm_rounds * cc->calm_rounds, 1024), PACKET);
+}
+
+/* CUBIC's decrease, and an increase that the routes share as one flow's. */
+static u32 compete(struct reb_congestion *cc, unsigned int sharing)
+{
+	u32 spare = cc->background_loss > REB_LOSS_ONE / 100;
+
+	if (excess_loss(cc, cc->round_lost, cc->round_acked + cc->round_lost, spare)) {
+		cc->settle_rounds = 1;
+		return cc->window / 10 * 7;
+	}
+	return cc->window + (cc->limited ? PACKET / sharing : 0);
+}
+
+static bool long_queue(const struct reb_congestion *cc, u32 rtt_us)
+{
+	u32 packets_us = scale(WINDOW_MIN, REB_MS, max(cc->peak_rate, 1U));
+
+	return rtt_us - cc->base_rtt_us > (u64)LONG_QUEUE_US + packets_us;
+}
+
+static void watch_competition(struct reb_congestion *cc, u32 rtt_us)
+{
+	if (long_queue(cc, rtt_us) && cc->was_limited) {
+		cc->queued_rounds = min(cc->queued_rounds + 1, LONG_QUEUE_ROUNDS);
+		if (cc->queued_rounds == LONG_QUEUE_ROUNDS && !cc->competing) {
+			cc->competing = true;
+			cc->starting = false;
+			cc->trial_loss = 0;
+			/* Take back part of what we yielded to the other flow. */
+			cc->window = max(cc->window, scale(cc->peak_rate, rtt_us, 3 * REB_MS));
+		}
+	} else {
+		cc->queued_rounds = 0;
+		if (rtt_us - cc->base_rtt_us < QUEUE_US)
+			cc->competing = false;
+	}
+}
+
+/*
+ * The path may have become longer, so its base round trip is measured anew from
+ * time to time, with our own queue drained. Returns true during a drain.
+ */
+static bool renew_base(struct reb_congestion *cc, u32 rtt_us, u64 now)
+{
+	if (cc->drain_rounds) {
+		if (--cc->drain_rounds)
+			return true;
+		cc->competing &= long_queue(cc, cc->next_base_rtt_us);
+		cc->window = cc->drain_window;
+		/* Another flow's queue is not the path: move towards it slowly. */
+		if (cc->competing)
+			cc->next_base_rtt_us -= (cc->next_base_rtt_us - cc->base_rtt_us) / 2;
+		else
+			cc->window = min(cc->window, scale(cc->peak_rate,
+							   cc->next_base_rtt_us + 2 * QUEUE_US,
+							   REB_MS * 3 / 4));
+		cc->queued_rounds = 0;
+		cc->settle_rounds = 1;
+	} else if (now < cc->base_end_us) {
+		return false;
+	} else if (cc->was_limited && cc->next_base_rtt_us > cc->base_rtt_us + QUEUE_US / 3) {
+		cc->drain_window = cc->window;
+		cc->drain_rounds = DRAIN_ROUNDS;
+		cc->window = max(scale(cc->window, cc->base_rtt_us, rtt_us) / 4 * 3,
+				 cc->window / 4);
+		return true;
+	}
+	cc->base_rtt_us = cc->next_base_rtt_us;
+	cc->next_base_rtt_us = rtt_us;
+	cc->base_end_us = now + BASE_LIFETIME_US;
+	return true;
+}
+
+static u32 next_window(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing, u64 now)
+{
+	u32 window;
+
+	if (now < cc->frozen_until_us)
+		return WINDOW_MIN;
+	if (renew_base(cc, rtt_us, now))
+		return cc->window;
+	watch_competition(cc, rtt_us);
+	if (cc->settle_rounds) {
+		cc->settle_rounds--;
+		restart_sample(cc);
+		return cc->window;
+	}
+	if (cc->competing)
+		return compete(cc, sharing);
+	window = judge_loss(cc);
+	return window ? window : follow_queue(cc, rtt_us, sharing);
+}
+
+void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 now)
+{
+	u32 elapsed_us = clamp_t(u64, now - cc->round_start_us, 1, U32_MAX);
+	u32 rtt_us = cc->round_rtt_us;
+
+	if (!rtt_us)
+		return;
+	cc->delivery_rate = scale(cc->round_bytes, REB_MS, elapsed_us);
+	cc->peak_rate -= scale(cc->peak_rate, min(elapsed_us, REB_SECOND), 8 * REB_SECOND);
+	cc->peak_rate = max(cc->peak_rate, cc->delivery_rate);
+	set_window(cc, next_window(cc, rtt_us, max(sharing, 1U), now), rtt_us);
+
+	cc->was_limited = cc->limited;
+	cc->limited = false;
+	cc->round_start_us = now;
+	cc->round_rtt_us = 0;
+	cc->round_bytes = 0;
+	cc->round_acked = 0;
+	cc->round_lost = 0;
+}
+
+void reb_congestion_distrust(struct reb_congestion *cc, u64 now)
+{
+	cc->frozen_until_us = now + DISTRUST_US;
+	cc->starting = false;
+	cc->drain_rounds = 0;
+	cc->trial_loss = 0;
+	set_window(cc, WINDOW_MIN, max(cc->base_rtt_us, RTT_UNKNOWN_US));
+}

@@ -15,6 +15,9 @@
 #define CONFIG_DIR_DEFAULT	"/etc/reb"
 #define CONFIG_NODES_FILE	"nodes.cfg"
 
+/* Of a key, in hexadecimal. */
+#define KEY_DIGITS		64
+
 struct config_uplink {
 	char *host;		/* a name still to resolve, or NULL */
 	union address address;	/* AF_UNSPEC if there is a host; may be address_is_any() */
@@ -41,8 +44,7 @@ struct config {
 	/* private: */
 	size_t capacity;
 	uint16_t *by_id;		/* 1 + the index in nodes, or 0 */
-	void *by_name;
-	void *by_address;
+	void *claims;			/* names, addresses and public keys in use */
 };
 
 /* These two return NULL and fill @error if anything is wrong. */
@@ -55,6 +57,9 @@ void config_free(struct config *config);
 const struct config_node *config_find(const struct config *config, uint32_t id);
 const struct config_node *config_lookup(const struct config *config, const char *name);
 
+/* Stores DIR/nodes.cfg in @path. */
+void config_path(char path[PATH_MAX], const char *dir);
+
 /* An uplink as it is written, without "backup". */
 struct uplink_text {
 	char text[HOST_SIZE + sizeof(":65535")];
@@ -63,6 +68,14 @@ struct uplink_text {
 struct uplink_text config_uplink_format(const struct config_uplink *uplink);
 
 #define config_uplink_str(uplink) (config_uplink_format(uplink).text)
+
+struct public_key_text {
+	char text[KEY_DIGITS + 1];
+};
+
+struct public_key_text config_public_key_format(const uint8_t key[REB_KEY_LEN]);
+
+#define config_public_key_str(key) (config_public_key_format(key).text)
 
 /* Prints the node's line in its clean form, without a newline. */
 void config_node_print(FILE *out, const struct config_node *node);

@@ -1,4 +1,4 @@
-/* SPDX-License-Identifier: GPL-2.0 */
+/* SPDX-License-Identifier: LGPL-2.1 */
 /*
  * Lines on standard error: "program: text", or with the priority that the
  * journal reads when that is where they go. Control characters are masked, so

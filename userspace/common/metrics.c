@@ -1,4 +1,4 @@
-// SPDX-License-Identifier: GPL-2.0
+// SPDX-License-Identifier: LGPL-2.1
 #include <event2/http.h>
 #include <event2/listener.h>
 #include <stdarg.h>

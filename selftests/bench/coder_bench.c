@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Times the module's coder beside ISA-L, natively. Prints one figure a line in
- * the form that report.sh reads: scenario, subject, figure, value.
+ * the form that report.jq reads: scenario, subject, figure, value.
  *
  * ISA-L encodes with tables made beforehand. To decode it must first solve for
  * the blocks that were lost, which is timed, and done the cheap way: only the
@@ -20,9 +20,9 @@
 
 #define BLOCK_BYTES	1350
 #define BLOCK_STRIDE	1408
-/* Many short turns, of which the best counts, hide other load on the machine. */
-#define TURNS		300
-#define TURN_BYTES	2000000
+/* The two take many short turns, so that other load on the machine slows both alike. */
+#define TURNS		501
+#define TURN_BYTES	1000000
 
 typedef void isal_code(int len, int k, int rows, u8 *tables, u8 **in, u8 **out);
 
@@ -121,17 +121,31 @@ static double turn(struct trial *t, void (*code)(struct trial *))
 	       ((end.tv_sec - start.tv_sec) * 1e9 + (end.tv_nsec - start.tv_nsec));
 }
 
+struct speeds {
+	double reb, isal;
+};
+
+static int by_ratio(const void *a, const void *b)
+{
+	const struct speeds *left = a, *right = b;
+	double difference = left->reb / left->isal - right->reb / right->isal;
+
+	return (difference > 0) - (difference < 0);
+}
+
+/* Prints the pair of turns whose ratio is the median. */
 static void race(struct trial *t, const char *name, const char *job,
 		 void (*reb)(struct trial *), void (*isal)(struct trial *))
 {
-	double best_reb = 0, best_isal = 0;
+	struct speeds turns[TURNS], *median = &turns[TURNS / 2];
 
 	for (int i = 0; i < TURNS; i++) {
-		best_reb = max(best_reb, turn(t, reb));
-		best_isal = max(best_isal, turn(t, isal));
+		turns[i].reb = turn(t, reb);
+		turns[i].isal = turn(t, isal);
 	}
-	printf("coder-%s reb %s_%u+%u_gbyte_s %.1f\n", name, job, t->k, t->repairs, best_reb);
-	printf("coder-%s isa-l %s_%u+%u_gbyte_s %.1f\n", name, job, t->k, t->repairs, best_isal);
+	qsort(turns, TURNS, sizeof(*turns), by_ratio);
+	printf("coder-%s reb %s_%u+%u_gbyte_s %.2f\n", name, job, t->k, t->repairs, median->reb);
+	printf("coder-%s isa-l %s_%u+%u_gbyte_s %.2f\n", name, job, t->k, t->repairs, median->isal);
 }
 
 static void measure(const char *name, isal_code *isal)
@@ -153,14 +167,20 @@ static void measure(const char *name, isal_code *isal)
 	}
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
+	const char *name = argc == 2 ? argv[1] : "";
+
+	if (strcmp(name, "gfni") == 0) {
+		measure(name, ec_encode_data);
 #ifdef __x86_64__
-	measure("gfni", ec_encode_data);
-	shim_hide_gfni = true;
-	measure("avx2", ec_encode_data_avx2);
-#else
-	measure("scalar", ec_encode_data);
+	} else if (strcmp(name, "avx2") == 0) {
+		shim_hide_gfni = true;
+		measure(name, ec_encode_data_avx2);
 #endif
+	} else {
+		fputs("usage: coder_bench gfni|avx2\n", stderr);
+		return 2;
+	}
 	return 0;
 }

@@ -1,0 +1,70 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * A batch: consecutive events of one source and class, which are stored, sent
+ * and checked together. A batch never changes once it is on disk.
+ */
+#ifndef REBGW_BATCH_H
+#define REBGW_BATCH_H
+
+#include <endian.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+
+#define EVENT_MAX		(1 << 20)
+
+/* Large enough to spread the cost of a row, small enough to let others go first. */
+#define BATCH_TARGET		(64 << 10)
+
+/* Each event follows its length, which takes this many bytes. */
+#define BATCH_PREFIX		4
+#define BATCH_MAX		(EVENT_MAX + BATCH_PREFIX)
+
+struct batch {
+	uint32_t queue;
+	uint32_t count;
+	uint64_t end;		/* the queue's position after the last event */
+	uint64_t run;		/* drawn at random each time a sender starts */
+	uint64_t first;		/* the first event's number in that run and class */
+	uint64_t time_us;	/* when this gateway got it, by the wall clock */
+	size_t len;
+	const uint8_t *data;
+};
+
+struct bytes {
+	const uint8_t *data;
+	size_t len;
+};
+
+static inline uint32_t get_be32(const uint8_t *from)
+{
+	uint32_t value;
+
+	memcpy(&value, from, sizeof(value));
+	return be32toh(value);
+}
+
+static inline uint64_t get_be64(const uint8_t *from)
+{
+	return (uint64_t)get_be32(from) << 32 | get_be32(from + 4);
+}
+
+static inline void put_be32(uint8_t *to, uint32_t value)
+{
+	value = htobe32(value);
+	memcpy(to, &value, sizeof(value));
+}
+
+static inline void put_be64(uint8_t *to, uint64_t value)
+{
+	put_be32(to, value >> 32);
+	put_be32(to + 4, value);
+}
+
+/* Whether the data is exactly @count events, and their numbers are in range. */
+bool batch_valid(const struct batch *batch);
+
+/* Takes the first event off a valid batch that has one. */
+struct bytes batch_pop(struct batch *batch);
+
+#endif

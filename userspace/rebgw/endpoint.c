@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <stdio.h>
+#include <sys/un.h>
+
+#include "common/util.h"
+#include "endpoint.h"
+
+static const struct {
+	const char *prefix;
+	enum endpoint_type type;
+} schemes[] = {
+	{ "file:", ENDPOINT_FILE },
+	{ "tcp://", ENDPOINT_TCP },
+	{ "udp://", ENDPOINT_UDP },
+	{ "relp://", ENDPOINT_RELP },
+	{ "unix:", ENDPOINT_UNIX },
+	{ "unix-stream:", ENDPOINT_UNIX_STREAM },
+};
+
+const char *framing_parse(const char *text, enum framing *framing)
+{
+	if (!strcmp(text, "auto"))
+		*framing = FRAMING_AUTO;
+	else if (!strcmp(text, "lines"))
+		*framing = FRAMING_LINES;
+	else if (!strcmp(text, "octets"))
+		*framing = FRAMING_OCTETS;
+	else
+		return "the framing must be auto, lines or octets";
+	return NULL;
+}
+
+static const char *parse_option(struct endpoint *endpoint, const char *option, bool input)
+{
+	if (!strncmp(option, "framing=", strlen("framing=")))
+		return framing_parse(option + strlen("framing="), &endpoint->framing);
+	if (input && !strcmp(option, "urgent"))
+		endpoint->urgent = true;
+	else if (input && !strcmp(option, "from-end"))
+		endpoint->from_end = true;
+	else if (!input && !strcmp(option, "json"))
+		endpoint->json = true;
+	else
+		return input ? "after a comma comes urgent, from-end or framing=" :
+			       "after a comma comes json or framing=";
+	return NULL;
+}
+
+static const char *parse_place(struct endpoint *endpoint, bool input)
+{
+	const char *standard = input ? "stdin" : "stdout";
+	const char *rest = NULL;
+
+	if (!strcmp(endpoint->name, "-") || !strcmp(endpoint->name, standard)) {
+		snprintf(endpoint->name, sizeof(endpoint->name), "%s", standard);
+		return NULL;
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(schemes) && !rest; i++) {
+		endpoint->type = schemes[i].type;
+		if (!strncmp(endpoint->name, schemes[i].prefix, strlen(schemes[i].prefix)))
+			rest = endpoint->name + strlen(schemes[i].prefix);
+	}
+	if (!input && (!rest || endpoint->type >= ENDPOINT_UNIX))
+		return "expected file:PATH, stdout, or tcp://, udp:// or relp://HOST:PORT";
+	if (!rest)
+		return "expected file:, unix: or unix-stream:PATH, stdin, or tcp://, udp:// or relp://ADDRESS:PORT";
+	if (endpoint->type != ENDPOINT_FILE && endpoint->type < ENDPOINT_UNIX)
+		return address_split(rest, endpoint->host, &endpoint->port);
+
+	endpoint->path = strncmp(rest, "///", 3) ? rest : rest + 2;
+	if (!*endpoint->path)
+		return "the path is missing";
+	if (endpoint->type != ENDPOINT_FILE &&
+	    strlen(endpoint->path) >= sizeof(((struct sockaddr_un *)NULL)->sun_path))
+		return "the path is too long for a socket";
+	return NULL;
+}
+
+const char *endpoint_parse(struct endpoint *endpoint, const char *text, bool input)
+{
+	const char *error = NULL;
+	bool framed;
+	char *comma;
+
+	*endpoint = (struct endpoint) {};
+	if (strlen(text) >= sizeof(endpoint->name))
+		return "it is too long";
+	memcpy(endpoint->name, text, strlen(text));
+	while (!error && (comma = strrchr(endpoint->name, ','))) {
+		*comma = '\0';
+		error = parse_option(endpoint, comma + 1, input);
+	}
+	if (!error)
+		error = parse_place(endpoint, input);
+	if (error)
+		return error;
+
+	framed = endpoint->type == ENDPOINT_TCP || endpoint->type == ENDPOINT_STANDARD ||
+		 endpoint->type == ENDPOINT_UNIX_STREAM;
+	if (endpoint->framing && !framed)
+		return "only tcp://, unix-stream:, stdin and stdout have a choice of framing";
+	if (endpoint->framing == FRAMING_AUTO && !input)
+		return "an output's framing is lines or octets";
+	if (endpoint->from_end && endpoint->type != ENDPOINT_FILE)
+		return "only a file can be read from-end";
+	return NULL;
+}

@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "alloc.h"
+#include "consumer.h"
+#include "flight.h"
+
+static void grow(struct flight *flight)
+{
+	size_t size = flight->size ? 2 * flight->size : 256;
+	struct flight_entry *entries = zalloc(size * sizeof(*entries));
+
+	for (size_t i = 0; i < flight->count; i++)
+		entries[i] = flight->entries[(flight->first + i) & (flight->size - 1)];
+	free(flight->entries);
+	*flight = (struct flight) { entries, size, 0, flight->count };
+}
+
+void flight_add(struct flight *flight, const struct batch *batch, uint64_t mark, bool too_large)
+{
+	struct flight_entry entry = { mark, batch->end - batch->count, batch->queue, too_large };
+
+	if (flight->count == flight->size)
+		grow(flight);
+	flight->entries[(flight->first + flight->count++) & (flight->size - 1)] = entry;
+}
+
+bool flight_land(struct flight *flight, struct consumer *consumer, uint64_t mark)
+{
+	size_t before = flight->count;
+
+	while (flight->count && flight->entries[flight->first].mark <= mark) {
+		const struct flight_entry *entry = &flight->entries[flight->first];
+
+		if (entry->too_large)
+			consumer_reject(consumer, entry->queue, entry->position,
+					COUNT_DROPPED_OVERSIZE);
+		else
+			consumer_confirm(consumer, entry->queue, entry->position, 1);
+		flight->first = (flight->first + 1) & (flight->size - 1);
+		flight->count--;
+	}
+	return flight->count < before;
+}
+
+void flight_abort(struct flight *flight, struct consumer *consumer)
+{
+	free(flight->entries);
+	*flight = (struct flight) {};
+	consumer_rewind_all(consumer);
+}

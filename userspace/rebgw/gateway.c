@@ -1,0 +1,210 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <signal.h>
+#include <sys/param.h>
+#include <systemd/sd-daemon.h>
+
+#include "alloc.h"
+#include "common/units.h"
+#include "gateway.h"
+
+#define TICK_US		200000
+
+/* For the acknowledgements of what is in flight. */
+#define STOP_GRACE_MS	3000
+
+/* An outage should not be made much longer by the pause after it. */
+#define RETRY_MIN_MS	50
+#define RETRY_MAX_MS	1000
+
+#define FULL_LOG_MS	60000
+
+void gateway_init(struct gateway *gateway, const struct options *options)
+{
+	*gateway = (struct gateway) { .options = options };
+	TAILQ_INIT(&gateway->parts);
+	TAILQ_INIT(&gateway->waiters);
+	gateway->base = must(event_base_new());
+	gateway->spool = spool_open(&options->spool);
+	if (!gateway->spool)
+		exit(EXIT_FAILURE);
+}
+
+void gateway_add(struct gateway *gateway, struct part *part, const struct part_ops *ops)
+{
+	part->ops = ops;
+	TAILQ_INSERT_TAIL(&gateway->parts, part, link);
+}
+
+void retry_later(struct event *timer, unsigned int *delay_ms)
+{
+	struct timeval delay;
+
+	*delay_ms = MIN(MAX(*delay_ms * 2, RETRY_MIN_MS), RETRY_MAX_MS);
+	delay = (struct timeval) { *delay_ms / 1000, *delay_ms % 1000 * 1000L };
+	evtimer_add(timer, &delay);
+}
+
+static void log_full(struct gateway *gateway, uint32_t queue)
+{
+	struct spool *spool = gateway->spool;
+
+	if (spool->when_full == FULL_DROP_OLDEST || !spool_full(spool, queue) ||
+	    (gateway->full_logged_ms && now_ms() - gateway->full_logged_ms < FULL_LOG_MS))
+		return;
+	gateway->full_logged_ms = now_ms();
+	log_warning("the spool is full (%s of %s): pushing back", size_str(spool->bytes),
+		    size_str(spool->size));
+}
+
+bool gateway_admits(struct gateway *gateway, struct waiter *waiter, uint32_t queue)
+{
+	if (spool_admits(gateway->spool, queue))
+		return true;
+	event_del(waiter->event);
+	waiter->queue = queue;
+	if (!waiter->waiting)
+		TAILQ_INSERT_TAIL(&gateway->waiters, waiter, link);
+	waiter->waiting = true;
+	log_full(gateway, queue);
+	return false;
+}
+
+void gateway_forget(struct gateway *gateway, struct waiter *waiter)
+{
+	if (waiter->waiting)
+		TAILQ_REMOVE(&gateway->waiters, waiter, link);
+	if (waiter->event)
+		event_free(waiter->event);
+	*waiter = (struct waiter) {};
+}
+
+/* In the order in which they came, so that each gets its turn at the room. */
+static void wake_waiters(struct gateway *gateway)
+{
+	struct waiter *waiter, *next;
+
+	for (waiter = TAILQ_FIRST(&gateway->waiters); waiter; waiter = next) {
+		next = TAILQ_NEXT(waiter, link);
+		if (!spool_admits(gateway->spool, waiter->queue))
+			continue;
+		TAILQ_REMOVE(&gateway->waiters, waiter, link);
+		waiter->waiting = false;
+		event_add(waiter->event, NULL);
+		event_active(waiter->event, EV_READ, 0);
+	}
+}
+
+static void on_tick(evutil_socket_t fd, short what, void *arg)
+{
+	struct gateway *gateway = arg;
+	struct part *part;
+
+	TAILQ_FOREACH(part, &gateway->parts, link)
+		if (part->ops->tick)
+			part->ops->tick(part);
+}
+
+static void on_signal(evutil_socket_t number, short what, void *arg)
+{
+	struct gateway *gateway = arg;
+	struct part *part;
+
+	if (number != SIGHUP) {
+		gateway->stopping = true;
+		return;
+	}
+	TAILQ_FOREACH(part, &gateway->parts, link)
+		if (part->ops->reopen)
+			part->ops->reopen(part);
+}
+
+static void flush(struct gateway *gateway)
+{
+	bool durable = spool_commit(gateway->spool, false);
+	struct part *part;
+
+	gateway->again = false;
+	TAILQ_FOREACH(part, &gateway->parts, link)
+		if (part->ops->flush)
+			part->ops->flush(part, durable);
+	wake_waiters(gateway);
+}
+
+static void turn(struct gateway *gateway)
+{
+	event_base_loop(gateway->base, EVLOOP_ONCE | (gateway->again ? EVLOOP_NONBLOCK : 0));
+	flush(gateway);
+}
+
+static bool finished(const struct gateway *gateway)
+{
+	const struct spool *spool = gateway->spool;
+
+	if (spool->role != ROLE_SEND || gateway->open_inputs || spool->pending_bytes)
+		return false;
+	for (unsigned int i = 0; i < spool->consumer_count; i++)
+		if (spool->consumers[i].backlog)
+			return false;
+	return true;
+}
+
+static bool busy(struct gateway *gateway)
+{
+	struct part *part;
+
+	TAILQ_FOREACH(part, &gateway->parts, link)
+		if (part->ops->busy && part->ops->busy(part))
+			return true;
+	return false;
+}
+
+static void stop(struct gateway *gateway)
+{
+	uint64_t end_ms = now_ms() + STOP_GRACE_MS;
+	struct part *part;
+
+	sd_notify(0, "STOPPING=1");
+	gateway->stopping = true;
+	gateway->spool->closing = true;
+	TAILQ_FOREACH(part, &gateway->parts, link)
+		if (part->ops->stop)
+			part->ops->stop(part);
+	flush(gateway);
+	while (busy(gateway) && now_ms() < end_ms)
+		turn(gateway);
+}
+
+int gateway_run(struct gateway *gateway)
+{
+	static const struct timeval tick = { .tv_usec = TICK_US };
+	static const int signals[] = { SIGHUP, SIGINT, SIGTERM };
+	struct event *events[ARRAY_SIZE(signals) + 1];
+
+	for (size_t i = 0; i < ARRAY_SIZE(signals); i++) {
+		events[i] = must(evsignal_new(gateway->base, signals[i], on_signal, gateway));
+		event_add(events[i], NULL);
+	}
+	events[ARRAY_SIZE(signals)] = must(event_new(gateway->base, -1, EV_PERSIST, on_tick,
+						     gateway));
+	event_add(events[ARRAY_SIZE(signals)], &tick);
+
+	log_info("ready to %s, with %s in the spool", role_names[gateway->spool->role],
+		 size_str(gateway->spool->bytes));
+	sd_notify(0, "READY=1");
+	gateway->again = true;
+	while (!gateway->stopping && !finished(gateway))
+		turn(gateway);
+	stop(gateway);
+
+	while (!TAILQ_EMPTY(&gateway->parts)) {
+		struct part *part = TAILQ_FIRST(&gateway->parts);
+
+		TAILQ_REMOVE(&gateway->parts, part, link);
+		part->ops->free(part);
+	}
+	gateway->failed |= !spool_close(gateway->spool);
+	for (size_t i = 0; i < ARRAY_SIZE(events); i++)
+		event_free(events[i]);
+	event_base_free(gateway->base);
+	return gateway->failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}

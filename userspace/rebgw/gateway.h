@@ -1,0 +1,77 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * The loop of either gateway. Each turn reads what is ready, commits it all at
+ * once, and then lets every part pass on or acknowledge what is now on disk. So
+ * a lone event waits for nothing, and the busier it gets the larger the commits.
+ */
+#ifndef REBGW_GATEWAY_H
+#define REBGW_GATEWAY_H
+
+#include <event2/event.h>
+
+#include "options.h"
+#include "spool.h"
+
+struct part;
+
+/* All but free are optional. */
+struct part_ops {
+	/* After each commit. @durable: all that was taken in is on disk. */
+	void (*flush)(struct part *part, bool durable);
+	/* Five times a second. */
+	void (*tick)(struct part *part);
+	void (*reopen)(struct part *part);
+	/* Take in what was already received, and no more. */
+	void (*stop)(struct part *part);
+	/* Whether to exit now would repeat events. */
+	bool (*busy)(struct part *part);
+	void (*free)(struct part *part);
+};
+
+/* An input, an output, or one end of the gateway protocol. The gateway owns it. */
+struct part {
+	const struct part_ops *ops;
+	TAILQ_ENTRY(part) link;
+};
+
+/* A source that the spool has turned away. */
+struct waiter {
+	struct event *event;
+	uint32_t queue;
+	bool waiting;
+	TAILQ_ENTRY(waiter) link;
+};
+
+struct gateway {
+	const struct options *options;
+	struct event_base *base;
+	struct spool *spool;
+	unsigned int open_inputs;	/* a sender ends when none is left and all is delivered */
+	bool stopping;
+	bool again;			/* start the next turn at once */
+	bool failed;
+	uint64_t full_logged_ms;
+	TAILQ_HEAD(, part) parts;
+	TAILQ_HEAD(, waiter) waiters;
+};
+
+/* Exits if it cannot. */
+void gateway_init(struct gateway *gateway, const struct options *options);
+void gateway_add(struct gateway *gateway, struct part *part, const struct part_ops *ops);
+
+/* Until a signal or the end of the input. Frees everything, and returns the exit status. */
+int gateway_run(struct gateway *gateway);
+
+/*
+ * Whether the spool takes more for @queue. If not, the waiter's event is taken
+ * out of the loop, and comes back and fires when there is room.
+ */
+bool gateway_admits(struct gateway *gateway, struct waiter *waiter, uint32_t queue);
+
+/* Frees the waiter's event, if it has one. */
+void gateway_forget(struct gateway *gateway, struct waiter *waiter);
+
+/* Arms a timer for the next try, and doubles *@delay_ms, which is 0 at first. */
+void retry_later(struct event *timer, unsigned int *delay_ms);
+
+#endif

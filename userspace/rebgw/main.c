@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <errno.h>
+#include <signal.h>
+#include <sodium.h>
+#include <sys/resource.h>
+
+#include "input.h"
+#include "output.h"
+#include "receiver.h"
+#include "sender.h"
+#include "status.h"
+
+/* A receiver holds two channels for each site. */
+static void raise_file_limit(void)
+{
+	struct rlimit limit;
+
+	if (getrlimit(RLIMIT_NOFILE, &limit))
+		return;
+	limit.rlim_cur = limit.rlim_max;
+	setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+static void start_input(struct gateway *gateway, const struct endpoint *endpoint)
+{
+	gateway->open_inputs++;
+	if (endpoint->type == ENDPOINT_FILE)
+		input_file_start(gateway, endpoint);
+	else if (endpoint->type == ENDPOINT_RELP)
+		input_relp_start(gateway, endpoint);
+	else if (endpoint->type == ENDPOINT_UDP || endpoint->type == ENDPOINT_UNIX)
+		input_datagram_start(gateway, endpoint);
+	else
+		input_stream_start(gateway, endpoint);
+}
+
+static void start_output(struct gateway *gateway, const struct endpoint *endpoint,
+			 struct consumer *consumer)
+{
+	if (endpoint->type == ENDPOINT_FILE)
+		output_file_start(gateway, endpoint, consumer);
+	else
+		output_stream_start(gateway, endpoint, consumer);
+}
+
+int main(int argc, char **argv)
+{
+	static struct options options;
+	static struct gateway gateway;
+
+	options_parse(&options, argc, argv);
+	if (sodium_init() < 0)
+		die("cannot start libsodium");
+	if (options.status)
+		return status_print(options.spool.dir, options.status_format);
+
+	signal(SIGPIPE, SIG_IGN);
+	signal(SIGXFSZ, SIG_IGN);
+	raise_file_limit();
+	if (reb_family() < 0)
+		die("%s", reb_strerror(errno));
+
+	gateway_init(&gateway, &options);
+	if (options.spool.role == ROLE_SEND) {
+		for (unsigned int i = 0; i < options.spool.consumer_count; i++)
+			sender_start(&gateway, &options.destinations[i],
+				     &gateway.spool->consumers[i]);
+		for (unsigned int i = 0; i < options.endpoint_count; i++)
+			start_input(&gateway, &options.endpoints[i]);
+	} else {
+		receiver_start(&gateway);
+		for (unsigned int i = 0; i < options.endpoint_count; i++)
+			start_output(&gateway, &options.endpoints[i], &gateway.spool->consumers[i]);
+	}
+	status_start(&gateway);
+	return gateway_run(&gateway);
+}

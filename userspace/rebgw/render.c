@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <jansson.h>
+#include <sodium.h>
+#include <stdio.h>
+#include <time.h>
+
+#include "alloc.h"
+#include "common/node_id.h"
+#include "render.h"
+#include "spool.h"
+
+static json_t *base64(struct bytes event)
+{
+	size_t size = sodium_base64_encoded_len(event.len, sodium_base64_VARIANT_ORIGINAL);
+	char *text = zalloc(size);
+	json_t *string;
+
+	sodium_bin2base64(text, size, event.data, event.len, sodium_base64_VARIANT_ORIGINAL);
+	string = json_string_nocheck(text);
+	free(text);
+	return string;
+}
+
+static char *wrap(const struct batch *batch, struct bytes event)
+{
+	json_t *object, *text = json_stringn((const char *)event.data, event.len);
+	bool urgent = queue_urgent(batch->queue);
+	time_t seconds = (time_t)(batch->time_us / 1000000);
+	char id[48], received[48], *dump;
+	struct tm utc;
+	size_t len;
+
+	snprintf(id, sizeof(id), "%016llx-%c%llu", (unsigned long long)batch->run,
+		 urgent ? 'u' : 'o', (unsigned long long)batch->first - 1);
+	len = strftime(received, sizeof(received), "%FT%T", gmtime_r(&seconds, &utc));
+	snprintf(received + len, sizeof(received) - len, ".%06uZ",
+		 (unsigned int)(batch->time_us % 1000000));
+	object = must(json_pack("{ss ss ss sb so}",
+				"source", node_id_str(queue_node(batch->queue)), "id", id,
+				"received", received, "urgent", urgent,
+				text ? "event" : "event_base64", text ?: base64(event)));
+	dump = must(json_dumps(object, JSON_COMPACT | JSON_ENSURE_ASCII));
+	json_decref(object);
+	return dump;
+}
+
+struct bytes render_event(struct batch *batch, bool json)
+{
+	struct bytes event = batch_pop(batch);
+	static char *wrapped;
+
+	if (!json)
+		return event;
+	free(wrapped);
+	wrapped = wrap(batch, event);
+	return (struct bytes) { (uint8_t *)wrapped, strlen(wrapped) };
+}
+
+static void add(struct evbuffer *out, const void *data, size_t len)
+{
+	if (evbuffer_add(out, data, len))
+		die("out of memory");
+}
+
+void render_line(struct evbuffer *out, struct bytes event, bool escape_nul)
+{
+	const uint8_t *data = event.data;
+	size_t len = event.len, inner, done = 0;
+
+	/* A line end at the very end, LF or CRLF, ends this line and starts no other. */
+	len -= len && data[len - 1] == '\n';
+	inner = len - (len && data[len - 1] == '\r');
+
+	if (memchr(data, '\n', inner) || memchr(data, '\r', inner) ||
+	    (escape_nul && memchr(data, '\0', inner))) {
+		for (size_t i = 0; i < inner; i++) {
+			if (data[i] != '\n' && data[i] != '\r' && (data[i] || !escape_nul))
+				continue;
+			add(out, data + done, i - done);
+			add(out, data[i] == '\n' ? "#012" : data[i] ? "#015" : "#000", 4);
+			done = i + 1;
+		}
+	}
+	add(out, data + done, len - done);
+	add(out, "\n", 1);
+}

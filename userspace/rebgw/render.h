@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * An event in the form that an output gives it.
+ */
+#ifndef REBGW_RENDER_H
+#define REBGW_RENDER_H
+
+#include <event2/buffer.h>
+
+#include "batch.h"
+
+/*
+ * Takes the first event off @batch, as it is or wrapped in @json. The result
+ * lasts until the next call, and no longer than the batch.
+ */
+struct bytes render_event(struct batch *batch, bool json);
+
+/* Appends one line, whatever the event holds. Some collectors end a line at a NUL. */
+void render_line(struct evbuffer *out, struct bytes event, bool escape_nul);
+
+#endif

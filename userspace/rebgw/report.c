@@ -1,0 +1,254 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <sys/param.h>
+
+#include "alloc.h"
+#include "common/metrics.h"
+#include "common/node_id.h"
+#include "common/units.h"
+#include "report.h"
+
+static void set_number(json_t *object, const char *key, uint64_t value)
+{
+	json_object_set_new(object, key, json_integer((json_int_t)value));
+}
+
+static uint64_t number(const json_t *object, const char *key)
+{
+	return json_integer_value(json_object_get(object, key));
+}
+
+static const char *string(const json_t *object, const char *key)
+{
+	return json_string_value(json_object_get(object, key)) ?: "";
+}
+
+static bool flag(const json_t *object, const char *key)
+{
+	return json_is_true(json_object_get(object, key));
+}
+
+/* A path need not be UTF-8. */
+static json_t *any_string(const char *text)
+{
+	json_t *value = json_string(text);
+	char *ascii;
+
+	if (value)
+		return value;
+	ascii = must(strdup(text));
+	for (char *at = ascii; *at; at++)
+		if (*at & 0x80)
+			*at = '?';
+	value = json_string(ascii);
+	free(ascii);
+	return value;
+}
+
+static uint64_t age_ms(struct spool *spool, const struct queue *queue, uint64_t position)
+{
+	uint64_t now = wall_clock_us();
+	struct batch batch;
+
+	if (position >= queue->end || !spool_read(spool, queue->id, position, &batch))
+		return 0;
+	return now > batch.time_us ? (now - batch.time_us) / 1000 : 0;
+}
+
+static json_t *report_consumer(const struct consumer *consumer)
+{
+	json_t *entry = must(json_pack("{so sb}", "name", any_string(consumer->name),
+				       "connected", consumer->connected));
+	uint64_t oldest_ms = 0;
+	struct queue *queue;
+
+	TAILQ_FOREACH(queue, &consumer->spool->queues, link) {
+		uint64_t ms = age_ms(consumer->spool, queue, queue->cursors[consumer->index].done);
+
+		oldest_ms = MAX(oldest_ms, ms);
+	}
+	set_number(entry, "backlog", consumer->backlog);
+	set_number(entry, "oldest_ms", oldest_ms);
+	set_number(entry, "delivered", consumer->delivered);
+	set_number(entry, "dropped", consumer->dropped);
+	return entry;
+}
+
+static json_t *report_queue(struct spool *spool, const struct queue *queue)
+{
+	uint32_t node = queue_node(queue->id);
+	json_t *entry = must(json_pack("{ss ss}", "source", node ? node_id_str(node) : "local",
+				       "class", queue_urgent(queue->id) ? "urgent" : "ordinary"));
+
+	set_number(entry, "received", queue->next);
+	set_number(entry, "backlog", queue->next - queue->start);
+	set_number(entry, "bytes", queue->bytes);
+	set_number(entry, "oldest_ms", age_ms(spool, queue, queue->start));
+	return entry;
+}
+
+json_t *report_new(struct spool *spool)
+{
+	json_t *queues = must(json_array()), *consumers = must(json_array());
+	json_t *report, *dropped = must(json_object());
+	uint64_t backlog = 0, oldest_ms = 0;
+	struct queue *queue;
+	bool full = false;
+
+	TAILQ_FOREACH(queue, &spool->queues, link) {
+		json_t *entry = report_queue(spool, queue);
+
+		backlog += number(entry, "backlog");
+		oldest_ms = MAX(oldest_ms, number(entry, "oldest_ms"));
+		full |= spool_full(spool, queue->id);
+		json_array_append_new(queues, entry);
+	}
+	for (unsigned int i = 0; i < spool->consumer_count; i++)
+		json_array_append_new(consumers, report_consumer(&spool->consumers[i]));
+
+	report = must(json_pack("{ss ss sb sb ss?}", "version", REB_VERSION,
+				"role", role_names[spool->role], "running", !spool->read_only,
+				"full", full, "error", *spool->trouble ? spool->trouble : NULL));
+	set_number(report, "size", spool->size);
+	set_number(report, "bytes", spool->bytes);
+	set_number(report, "backlog", backlog);
+	set_number(report, "oldest_ms", oldest_ms);
+	for (int i = 0; i < COUNTERS; i++)
+		set_number(i < COUNT_DROPPED_FULL ? report : dropped, counter_names[i],
+			   spool->counters[i]);
+	json_object_set_new(report, "dropped", dropped);
+	json_object_set_new(report, "destinations", consumers);
+	json_object_set_new(report, "queues", queues);
+	return report;
+}
+
+static unsigned long long count(const json_t *object, const char *key)
+{
+	return number(object, key);
+}
+
+static struct quantity age(const json_t *object)
+{
+	if (!number(object, "backlog"))
+		return (struct quantity) { "-" };
+	return format_duration_us(number(object, "oldest_ms") * 1000);
+}
+
+static void text_tables(struct evbuffer *out, const json_t *report)
+{
+	const json_t *entry;
+	int width = 12;
+	size_t i;
+
+	json_array_foreach(json_object_get(report, "destinations"), i, entry)
+		width = MAX(width, (int)strlen(string(entry, "name")));
+	evbuffer_add_printf(out, "\n%-*s %-8s %10s %8s %12s %10s\n", width, "DESTINATION", "STATE",
+			    "BACKLOG", "OLDEST", "DELIVERED", "DROPPED");
+	json_array_foreach(json_object_get(report, "destinations"), i, entry)
+		evbuffer_add_printf(out, "%-*s %-8s %10llu %8s %12llu %10llu\n", width,
+				    string(entry, "name"), flag(entry, "connected") ? "up" : "down",
+				    count(entry, "backlog"), age(entry).text,
+				    count(entry, "delivered"), count(entry, "dropped"));
+	evbuffer_add_printf(out, "\n%-*s %-8s %10s %8s %12s %10s\n", width, "SOURCE", "CLASS",
+			    "BACKLOG", "OLDEST", "RECEIVED", "SPACE");
+	json_array_foreach(json_object_get(report, "queues"), i, entry)
+		evbuffer_add_printf(out, "%-*s %-8s %10llu %8s %12llu %10s\n", width,
+				    string(entry, "source"), string(entry, "class"),
+				    count(entry, "backlog"), age(entry).text,
+				    count(entry, "received"), size_str(number(entry, "bytes")));
+}
+
+void report_text(struct evbuffer *out, const json_t *report)
+{
+	const json_t *dropped = json_object_get(report, "dropped");
+
+	evbuffer_add_printf(out, "rebgw %s, %s\n", string(report, "role"),
+			    flag(report, "running") ? "running" : "not running");
+	if (*string(report, "error"))
+		evbuffer_add_printf(out, "error     %s\n", string(report, "error"));
+	evbuffer_add_printf(out, "backlog   %llu events in %s of %s%s, oldest %s\n",
+			    count(report, "backlog"), size_str(number(report, "bytes")),
+			    size_str(number(report, "size")), flag(report, "full") ? " (full)" : "",
+			    age(report).text);
+	evbuffer_add_printf(out, "received  %llu events, %s", count(report, "received"),
+			    size_str(number(report, "received_bytes")));
+	if (!strcmp(string(report, "role"), role_names[ROLE_RECEIVE]))
+		evbuffer_add_printf(out, "; %llu duplicates skipped, %llu channels refused",
+				    count(report, "duplicates"), count(report, "refused"));
+	evbuffer_add_printf(out, "\ndropped  ");
+	for (int i = COUNT_DROPPED_FULL; i < COUNTERS; i++)
+		evbuffer_add_printf(out, " %llu %s%c", count(dropped, counter_names[i]),
+				    counter_names[i], i < COUNTERS - 1 ? ',' : '\n');
+	text_tables(out, report);
+}
+
+/* @list is where in the report its samples are; NULL for the top. */
+static const struct family {
+	const char *name;
+	const char *list;
+	const char *key;
+	const char *help;
+} families[] = {
+	{ "rebgw_running", NULL, "running", "Whether a gateway has the spool open." },
+	{ "rebgw_spool_full", NULL, "full", "Whether a source has used up its share." },
+	{ "rebgw_spool_error", NULL, "error", "Whether the spool cannot be written." },
+	{ "rebgw_spool_size_bytes", NULL, "size", "How much the spool may hold." },
+	{ "rebgw_spool_used_bytes", NULL, "bytes", "How much the spool holds." },
+	{ "rebgw_backlog_events", NULL, "backlog", "Events in the spool." },
+	{ "rebgw_oldest_event_age_seconds", NULL, "oldest_ms", "Age of the oldest of them." },
+	{ "rebgw_received_events_total", NULL, "received", "Events taken into the spool." },
+	{ "rebgw_received_bytes_total", NULL, "received_bytes", "Bytes of those events." },
+	{ "rebgw_duplicate_events_total", NULL, "duplicates", "Events that came again." },
+	{ "rebgw_refused_channels_total", NULL, "refused", "Channels that were turned away." },
+	{ "rebgw_destination_up", "destinations", "connected", "Whether it is connected." },
+	{ "rebgw_destination_backlog_events", "destinations", "backlog", "Events that it lacks." },
+	{ "rebgw_destination_oldest_event_age_seconds", "destinations", "oldest_ms",
+	  "Age of the oldest event that it lacks." },
+	{ "rebgw_destination_delivered_events_total", "destinations", "delivered",
+	  "Events that it has." },
+	{ "rebgw_destination_dropped_events_total", "destinations", "dropped",
+	  "Events that it will never get." },
+	{ "rebgw_source_received_events_total", "queues", "received", "Events taken from it." },
+	{ "rebgw_source_backlog_events", "queues", "backlog", "Its events in the spool." },
+	{ "rebgw_source_used_bytes", "queues", "bytes", "The room that they take." },
+	{ "rebgw_source_oldest_event_age_seconds", "queues", "oldest_ms",
+	  "Age of its oldest event in the spool." },
+};
+
+static double sample(const json_t *object, const char *key)
+{
+	const json_t *value = json_object_get(object, key);
+
+	if (!json_is_number(value))
+		return json_is_true(value) || json_is_string(value);
+	return json_number_value(value) / (strstr(key, "_ms") ? 1000 : 1);
+}
+
+void report_prometheus(struct evbuffer *out, const json_t *report)
+{
+	static const char dropped[] = "rebgw_dropped_events_total";
+	const json_t *entry;
+	size_t i;
+
+	for (const struct family *f = families; f < families + ARRAY_SIZE(families); f++) {
+		metrics_family(out, f->name, strstr(f->name, "_total") ? "counter" : "gauge",
+			       f->help);
+		if (!f->list) {
+			metrics_sample(out, f->name, sample(report, f->key), NULL);
+			continue;
+		}
+		json_array_foreach(json_object_get(report, f->list), i, entry) {
+			if (json_object_get(entry, "name"))
+				metrics_sample(out, f->name, sample(entry, f->key), "destination",
+					       string(entry, "name"), NULL);
+			else
+				metrics_sample(out, f->name, sample(entry, f->key), "source",
+					       string(entry, "source"), "class",
+					       string(entry, "class"), NULL);
+		}
+	}
+	metrics_family(out, dropped, "counter", "Events that were lost, by cause.");
+	for (i = COUNT_DROPPED_FULL; i < COUNTERS; i++)
+		metrics_sample(out, dropped,
+			       sample(json_object_get(report, "dropped"), counter_names[i]),
+			       "cause", counter_names[i], NULL);
+}

@@ -50,20 +50,32 @@ checkpatch() {
 		--show-types --color=never "$@"
 }
 
+# COMPLEX_MACRO cannot tell a list of X-macros from an expression.
 check_kernel_style() {
-	checkpatch < <(matching '^(kmod|include)/.*\.[ch]$')
+	checkpatch --ignore COMPLEX_MACRO < <(matching '^(kmod|include)/.*\.[ch]$')
 }
 
 # Less the advice to use what only the kernel has.
-check_userspace_style() {
+checkpatch_userspace() {
 	local ignored=PREFER_DEFINED_ATTRIBUTE_MACRO,PREFER_PACKED,PREFER_ALIGNED,PREFER_PRINTF
 	ignored+=,STRCPY,STRNCPY,STRLCPY,SSCANF_TO_KSTRTO,NAKED_SSCANF,VOLATILE,ARRAY_SIZE
 	ignored+=,PREFER_KERNEL_TYPES,PREFER_FALLTHROUGH,ENOSYS,CONSIDER_KSTRTO,MINMAX
-	checkpatch --ignore $ignored < <(matching '\.[ch]$' '^(kmod|include|selftests/native/shim)/')
+	ignored+=,COMPLEX_MACRO,SPLIT_STRING
+	checkpatch --ignore $ignored "$@"
+}
+
+check_userspace_style() {
+	checkpatch_userspace < <(matching '\.[ch]$' '^(kmod|include|selftests)/')
+}
+
+# Tests have macros that define fixtures. The shims copy the kernel's own interfaces.
+check_test_style() {
+	checkpatch_userspace --ignore MULTISTATEMENT_MACRO_USE_DO_WHILE \
+		< <(matching '^selftests/.*\.[ch]$' /shim/)
 }
 
 check_shell() {
-	BATCH=8 each shellcheck --external-sources --source-path=SCRIPTDIR --format=gcc < <(scripts)
+	BATCH=8 each shellcheck --format=gcc < <(scripts)
 }
 
 check_clang_tidy() {
@@ -78,7 +90,7 @@ check_clang_tidy() {
 }
 
 failed=()
-for check in ${CHECKS:-spdx length kernel_style userspace_style shell clang_tidy}; do
+for check in ${CHECKS:-spdx length kernel_style userspace_style test_style shell clang_tidy}; do
 	"check_$check" || failed+=("$check")
 done
 if [ ${#failed[@]} -gt 0 ]; then

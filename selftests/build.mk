@@ -9,7 +9,7 @@ GUEST := selftests/guest/run.sh
 TEST_BIN := $(O)/selftests/bin
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
-# The kernel's own harness, as "kselftest_harness.h".
+# The kernel's own harness, as "kselftest_harness.h". Its fixtures have no prototypes.
 KSELFTEST := $(O)/selftests/kselftest
 $(KSELFTEST):
 	@mkdir -p $(@D)
@@ -22,7 +22,7 @@ define test_program
 $(O)/selftests/objects/$(1)/%.o: %.c | $(KSELFTEST)
 	@mkdir -p $$(@D)
 	$(4) $$($(1)_FLAGS) $$(REB_CPPFLAGS) -isystem $(KSELFTEST) $$(CPPFLAGS) $$(WARNINGS) \
-		$$(CFLAGS) $(5) -MMD -MP -c -o $$@ $$<
+		$$(if $$(filter %_test.c,$$<),-Wno-missing-prototypes) $$(CFLAGS) $(5) -MMD -MP -c -o $$@ $$<
 $(3): $(patsubst %.c,$(O)/selftests/objects/$(1)/%.o,$(2) $($(1)_SOURCES)) $(filter %.a,$(6))
 	@mkdir -p $$(@D)
 	$(4) $$(CFLAGS) $(5) $$(LDFLAGS) -o $$@ $$^ $$($(1)_LIBS) $(filter -l%,$(6))
@@ -51,7 +51,7 @@ $(foreach main,$(HELPERS),$(eval $(call test_program,$(call names,$(main)),$(mai
 # A build.mk may add programs that it builds itself to TEST_PROGRAMS.
 .PHONY: test-programs guest-programs guest-module
 guest-programs: programs $(addprefix $(TEST_BIN)/,$(call names,$(HELPERS))) $(TEST_PROGRAMS)
-	@$(foreach program,$(TEST_PROGRAMS),ln -srf $(program) $(TEST_BIN)/;)
+	@$(foreach program,$(filter-out $(TEST_BIN)/%,$(TEST_PROGRAMS)),ln -srf $(program) $(TEST_BIN)/;)
 test-programs: guest-programs $(NATIVE_TESTS) $(FUZZERS)
 
 guest-module: guest-module-$(KERNEL)

@@ -1,6 +1,6 @@
 #!/bin/busybox sh
 # SPDX-License-Identifier: GPL-2.0
-# shellcheck shell=dash disable=SC2154 # run.sh writes /paths
+# shellcheck shell=dash disable=SC1091,SC2154 # run.sh writes /paths
 #
 # The guest's first process. Lays memory over the host's read-only root, and
 # hands over to init.sh there.

@@ -59,7 +59,7 @@ source_tree() {
 	say "unpacking the kernel source"
 	tar -xf "$1/usr/src/linux-source-6.12.tar.xz" -C "$1" --strip-components=1 \
 		--exclude='*/drivers/gpu/drm/amd/include/*' --exclude='*/arch/*/boot/dts/*'
-	rm -r "$1/usr/share"
+	rm -r "${1:?}/usr/share"
 }
 
 debug() {

@@ -98,9 +98,14 @@ ktap_show_failure() {
 	done
 }
 
-# ktap_run NUMBER NAME
-ktap_run() {
-	local status
+ktap_begin() {
+	set +e
+	exec {ktap_out}>&1
+	trap 'kill -KILL -- -$ktap_group; rm -rf "$ktap_dir"; exit 130' INT TERM
+}
+
+# ktap_isolate COMMAND...: leaves its status in ktap_result.
+ktap_isolate() {
 	ktap_dir=$(mktemp -d)
 	chmod 755 "$ktap_dir"
 	mkdir "$ktap_dir/work"
@@ -111,17 +116,21 @@ ktap_run() {
 		cd "$ktap_dir/work"
 		(ktap_watchdog &)
 		setup
-		"test_$2"
+		"$@"
 	) < /dev/null > "$ktap_dir/output" 2>&1 &
 	ktap_group=$!
 	set +m
 	wait $ktap_group 2> /dev/null
-	status=$?
+	ktap_result=$?
 	kill -KILL -- -$ktap_group 2> /dev/null
+}
 
-	if [ $status -eq $KSFT_SKIP ] && [ -e "$ktap_dir/skipped" ]; then
+# ktap_run NUMBER NAME
+ktap_run() {
+	ktap_isolate "test_$2"
+	if [ $ktap_result -eq $KSFT_SKIP ] && [ -e "$ktap_dir/skipped" ]; then
 		echo "ok $1 $2 # SKIP $(< "$ktap_dir/skipped")"
-	elif [ $status -eq 0 ]; then
+	elif [ $ktap_result -eq 0 ]; then
 		[ -z "${REB_VERBOSE:-}" ] || sed 's/^/# /' "$ktap_dir/output"
 		echo "ok $1 $2"
 	else
@@ -146,13 +155,28 @@ run_tests() {
 	local ktap_name ktap_number=0 ktap_status=0
 	# shellcheck disable=SC2046 # a list of names
 	[ $# -gt 0 ] || set -- $(ktap_tests)
-	set +e
-	exec {ktap_out}>&1
-	trap 'kill -KILL -- -$ktap_group; rm -rf "$ktap_dir"; exit 130' INT TERM
+	ktap_begin
 	printf 'KTAP version 1\n1..%d\n' $#
 	for ktap_name; do
 		ktap_number=$((ktap_number + 1))
 		ktap_run $ktap_number "${ktap_name#test_}"
 	done
 	exit $ktap_status
+}
+
+ktap_program() { "$@" >&"$ktap_out" 2>&1 || exit; }
+
+# run_kselftest PROGRAM [NAME]...: instead of run_tests, for a suite whose tests
+# are in C. They all share what one call of setup makes.
+run_kselftest() {
+	local ktap_name ktap_options=()
+	for ktap_name in "${@:2}"; do
+		ktap_options+=(-t "$ktap_name")
+	done
+	TEST_TIMEOUT=1800
+	ktap_begin
+	ktap_isolate ktap_program "$1" "${ktap_options[@]}"
+	[ $ktap_result -eq 0 ] || ktap_show_failure
+	rm -rf "$ktap_dir"
+	exit $ktap_result
 }

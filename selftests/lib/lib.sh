@@ -20,6 +20,8 @@ mount -t tmpfs netns /run/netns
 . "$REB_LIB/network.sh"
 # shellcheck source=selftests/lib/node.sh
 . "$REB_LIB/node.sh"
+# shellcheck source=selftests/lib/stream.sh
+. "$REB_LIB/stream.sh"
 
 after_test() {
 	ip -all netns delete

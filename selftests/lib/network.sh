@@ -81,6 +81,22 @@ network() {
 	[ ${#UPLINK_DELAY[@]} -eq 0 ] || shape "${!UPLINK_DELAY[*]}"
 }
 
+# recreate_node NODE: a new namespace, as after a reboot. End its processes first.
+recreate_node() {
+	local n
+	# shellcheck disable=SC2086 # a list of numbers
+	ip -n router -batch - < <(printf 'link delete up%s\n' ${NODE_UPLINKS[$1]})
+	ip netns delete "$1"
+	ip netns add "$1"
+	ip -n router -batch - < <(
+		for n in ${NODE_UPLINKS[$1]}; do
+			echo "link add up$n type veth peer up$n netns $1"
+			uplink_end "$n" 1 2
+		done)
+	configure_node "$1"
+	[ ${#UPLINK_DELAY[@]} -eq 0 ] || shape "${NODE_UPLINKS[$1]}"
+}
+
 # sen1 has uplinks 1 and 2, eng1 has 3 and 4, and sen2, the relay, has 5.
 reference_network() {
 	network sen1:10ms sen1:15ms eng1:10ms eng1:15ms sen2:5ms

@@ -1,0 +1,76 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+#
+# The module loads and unloads, and namespaces go away under traffic.
+# shellcheck source=selftests/lib/lib.sh
+. "$(dirname "$0")/../lib/lib.sh"
+
+setup() {
+	[ "${REB_GUEST:-}" ] || skip "would unload the host's module"
+}
+
+load_module() { insmod "$O/kmod/$(uname -r)/reb.ko" "$@"; }
+unload_module() { wait_for 20 rmmod reb; }
+
+# Whatever a test did, the next suite finds the usual module.
+after_test() {
+	ip -all netns delete
+	if [ "${REB_GUEST:-}" ]; then
+		[ ! -d /sys/module/reb ] || (unload_module 2> /dev/null)
+		load_module
+	fi
+}
+
+# delete_node NODE: with all that runs in it.
+delete_node() {
+	# shellcheck disable=SC2046 # a list of ids
+	kill -KILL $(ip netns pids "$1")
+	ip netns delete "$1"
+}
+
+link_is_gone() { ! ip -n router link show "up$1" &> /dev/null; }
+
+test_namespaces_are_deleted_under_traffic_and_the_module_unloads() {
+	reference_network
+	shape "1 2" loss 5% rate 2mbit
+	block_direct sen1 eng1
+	start_nodes
+	spawn sen1 traffic receive 5002 > back.log
+	spawn eng1 traffic send --encrypt --size 100000 sen1 5002 > bulk.log
+	start_stream sen1 eng1 --deadline 50ms
+	wait_for 10 counter_reaches sen1 messages_received 1
+	expect_status 1 rmmod reb
+
+	# Its closed channels still have data to send, and must not keep it alive.
+	delete_node eng1
+	wait_for 20 link_is_gone 3
+	delete_node sen2
+	delete_node sen1
+	wait_for 20 link_is_gone 1
+	unload_module
+}
+
+test_the_module_unloads_under_live_sessions() {
+	network sen1 eng1
+	start_nodes
+	echo event > line
+	transfer sen1 eng1 line
+	has_session sen1 eng1
+	stop_rebd sen1
+	stop_rebd eng1
+	unload_module
+	expect_eq "$(in_node sen1 ss -Hlun)" "" "UDP sockets left"
+}
+
+test_another_family_number_can_be_chosen() {
+	unload_module
+	expect_status 1 load_module family=2
+	expect_status 1 load_module family=46
+	load_module family=19
+	network sen1 eng1
+	start_nodes
+	echo event > line
+	transfer sen1 eng1 line
+}
+
+run_tests "$@"

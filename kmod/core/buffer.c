@@ -89,6 +89,20 @@ void reb_buffer_trim(struct reb_buffer *buffer, u64 offset)
 	}
 }
 
+void reb_buffer_truncate(struct reb_buffer *buffer, u64 offset)
+{
+	u64 end = buffer->start + REB_BUFFER_SPAN;
+
+	for (offset = round_up(offset, REB_PAGE_SIZE); offset < end; offset += REB_PAGE_SIZE) {
+		u8 **leaf = *reb_buffer_leaf(buffer, offset);
+
+		if (leaf)
+			free_slot(&leaf[offset / REB_PAGE_SIZE % REB_LEAF_PAGES]);
+		else
+			offset = round_up(offset + 1, REB_LEAF_SIZE) - REB_PAGE_SIZE;
+	}
+}
+
 void reb_buffer_clear(struct reb_buffer *buffer, u64 offset)
 {
 	unsigned int i, j;

@@ -47,6 +47,9 @@ u32 reb_buffer_read_be32(struct reb_buffer *buffer, u64 offset);
 /* Frees the pages that end at or before @offset. */
 void reb_buffer_trim(struct reb_buffer *buffer, u64 offset);
 
+/* Frees the pages that start at or after @offset. */
+void reb_buffer_truncate(struct reb_buffer *buffer, u64 offset);
+
 /* Frees every page. The buffer stays usable from @offset on. */
 void reb_buffer_clear(struct reb_buffer *buffer, u64 offset);
 

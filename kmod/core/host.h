@@ -19,6 +19,7 @@
 #define REB_MS		1000U		/* the core counts microseconds */
 #define REB_SECOND	1000000U
 #define REB_NEVER	U64_MAX
+#define REB_RETRY_US	(10 * REB_MS)	/* after memory was short */
 
 struct reb_channel;
 struct reb_route;
@@ -72,7 +73,7 @@ void reb_host_route_changed(struct reb_session *session, const struct reb_route 
 
 /*
  * The peer calls @port. Returns a channel after reb_channel_init(), or NULL and
- * an enum reb_reset_reason in @reason.
+ * an enum reb_reset_reason in @reason: REB_RESET_GONE if memory is short.
  */
 struct reb_channel *reb_host_accept(struct reb_session *session, u16 port, u8 *reason);
 

@@ -45,8 +45,18 @@ struct reb_header {
 #define REB_LANE_SHIFT		56
 #define REB_LANE_ROUTE		0	/* + the sender's route; acknowledged */
 #define REB_LANE_REPLY		16	/* + the receiver's route, retraced */
-#define REB_LANE_RELAY		32	/* + the sender's route; FORWARD and FORWARDED */
+#define REB_LANE_RELAY		32	/* + the sender's route; not acknowledged */
 #define REB_LANES		48
+
+static inline unsigned int reb_lane_of(u64 number)
+{
+	return number >> REB_LANE_SHIFT;
+}
+
+static inline u64 reb_number_in_lane(u64 number)
+{
+	return number & ((1ULL << REB_LANE_SHIFT) - 1);
+}
 
 enum reb_frame_type {
 	REB_FRAME_PADDING,

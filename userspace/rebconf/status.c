@@ -1,0 +1,228 @@
+// SPDX-License-Identifier: GPL-2.0
+/* rebconf status and rebconf nodes */
+#include "rebconf/rebconf.h"
+#include "rebconf/route.h"
+
+/* Idle peers are listed only while everything fits a screen of 24 lines. */
+#define SCREEN_PEERS 18
+
+struct status {
+	struct overlay overlay;
+	struct table *table;
+	json_t *list;
+	bool show_idle;
+	size_t peers;
+	size_t hidden;
+};
+
+static uint64_t counter(const struct rebnl_peer *peer, const char *name)
+{
+	return rebnl_counter(&peer->counters, name);
+}
+
+static int count_peer(const struct rebnl_peer *peer, void *count)
+{
+	++*(size_t *)count;
+	return 0;
+}
+
+static int add_peer_row(const struct rebnl_peer *peer, void *arg)
+{
+	struct peer_summary summary = peer_summarize(peer);
+	uint64_t late = counter(peer, "messages_late");
+	struct status *status = arg;
+	struct table *table = status->table;
+
+	if (summary.state == PEER_IDLE && !status->show_idle) {
+		status->hidden++;
+		return 0;
+	}
+	table_text(table, peer->name[0] ? peer->name : node_id_str(peer->id));
+	table_cell(table, summary.colour, "%s", summary.state_name);
+	if (!peer->session) {
+		for (int i = 0; i < 7; i++)
+			table_text(table, "-");
+		return 0;
+	}
+	table_text(table, duration_str(peer->session_age_ms * 1000));
+	table_cell(table, summary.routes_up < peer->route_count ? YELLOW : PLAIN, "%u/%u",
+		   summary.routes_up, peer->route_count);
+	table_text(table, measured_str(summary.rtt_us));
+	table_text(table, size_str(counter(peer, "message_bytes_sent")));
+	table_text(table, size_str(counter(peer, "message_bytes_received")));
+	table_text(table, percent_str(counter(peer, "repair_blocks_sent"),
+				      counter(peer, "source_blocks_sent")));
+	table_cell(table, late ? YELLOW : PLAIN, "%ju", (uintmax_t)late);
+	return 0;
+}
+
+static void print_status(struct status *status, bool all)
+{
+	const struct rebnl_node *local = &status->overlay.local;
+
+	overlay_check(&status->overlay,
+		      rebnl_dump_peers(status->overlay.nl, false, count_peer, &status->peers));
+	status->show_idle = all || status->peers <= SCREEN_PEERS;
+
+	print_in(BOLD, "%s", node_title(local->id, local->name).text);
+	printf(": module %s, ", local->version);
+	print_in(local->daemon ? GREEN : RED,
+		 local->daemon ? "rebd is running" : "rebd is not running");
+	printf("\nuplinks: ");
+	print_wrapped(sizeof("uplinks:"), uplink_list(local->uplinks, local->uplink_count).text);
+	putchar('\n');
+	if (!status->peers) {
+		puts("No peers. Add one with rebconf peer add.");
+		return;
+	}
+	status->table = table_new("PEER STATE >AGE >ROUTES >RTT >SENT >RECEIVED >REDUNDANCY >LATE");
+	overlay_each_peer(&status->overlay, false, add_peer_row, status);
+	table_print(status->table);
+	if (status->hidden)
+		printf("and %zu idle peers; --all shows them\n", status->hidden);
+}
+
+static json_t *session_json(const struct rebnl_peer *peer)
+{
+	if (!peer->session)
+		return json_null();
+	return json_pack("{sI sI sI}", "age_ms", peer->session_age_ms, "key_age_ms",
+			 peer->key_age_ms, "silence_ms", peer->silence_ms);
+}
+
+static int add_peer_json(const struct rebnl_peer *peer, void *list)
+{
+	static const char *const counters[] = {
+		"messages_sent", "messages_received", "messages_late", "message_bytes_sent",
+		"message_bytes_received", "bytes_sent", "bytes_received", "source_blocks_sent",
+		"repair_blocks_sent", "retransmitted_blocks",
+	};
+	struct peer_summary summary = peer_summarize(peer);
+	json_t *object = node_json(peer->id, peer->name);
+	json_t *relay = json_text(summary.relay ? node_id_str(summary.relay) : NULL);
+
+	json_object_update_new(object, json_pack("{ss so so si si so si}",
+						 "state", summary.state_name,
+						 "relay", relay,
+						 "session", session_json(peer),
+						 "routes", peer->route_count,
+						 "routes_up", summary.routes_up,
+						 "rtt_us", measured_json(summary.rtt_us),
+						 "channels", peer->channels));
+	for (size_t i = 0; i < ARRAY_SIZE(counters); i++)
+		json_object_set_new(object, counters[i], json_integer(counter(peer, counters[i])));
+	return json_array_append_new(list, object);
+}
+
+static json_t *status_json(struct overlay *overlay)
+{
+	const struct rebnl_node *local = &overlay->local;
+	json_t *object = node_json(local->id, local->name), *peers = json_array();
+	json_t *uplinks = uplinks_json(local->uplinks, local->uplink_count);
+
+	overlay_each_peer(overlay, false, add_peer_json, peers);
+	json_object_update_new(object, json_pack("{ss si ss sb so so}",
+						 "version", local->version,
+						 "family", local->family,
+						 "coder", local->coder,
+						 "daemon", !!local->daemon,
+						 "uplinks", uplinks,
+						 "peers", peers));
+	return object;
+}
+
+static int run_status(const struct command *command)
+{
+	struct status status = {};
+
+	overlay_open(&status.overlay);
+	if (command->options[OPTION_JSON])
+		print_json(status_json(&status.overlay));
+	else
+		print_status(&status, command->options[OPTION_ALL]);
+	overlay_close(&status.overlay);
+	return EXIT_SUCCESS;
+}
+
+const struct verb verb_status = {
+	.name = "status",
+	.synopsis = "[--all] [--json]",
+	.summary = "show this node and its peers",
+	.help = "Shows each peer's state, the age of its session, the routes that are up, the\n"
+		"best round trip, the payload both ways, the redundancy (repair blocks for each\n"
+		"source block) and the messages that arrived after their deadline.\n"
+		"\n"
+		"  -a, --all    list idle peers too, however many there are\n"
+		"  -j, --json   print JSON, with every peer\n"
+		"\n"
+		"Examples:\n"
+		"  rebconf status\n"
+		"  rebconf status --json | jq '.peers[] | select(.state == \"silent\").node'\n",
+	.options = TAKES(ALL) | TAKES(JSON),
+	.run = run_status,
+};
+
+/* With neither a table nor a list, prints the names alone. */
+static void add_node(struct status *status, uint32_t id, const char *name,
+		     const struct rebnl_uplink *uplinks, unsigned int count, bool relays)
+{
+	bool local = id == status->overlay.local.id;
+
+	if (status->list) {
+		json_t *object = node_json(id, name);
+
+		json_object_update_new(object, json_pack("{sb sb so}", "local", local,
+							 "relays", relays,
+							 "uplinks", uplinks_json(uplinks, count)));
+		json_array_append_new(status->list, object);
+	} else if (status->table) {
+		table_cell(status->table, local ? BOLD : PLAIN, "%s", node_id_str(id));
+		table_text(status->table, *name ? name : "-");
+		table_text(status->table, relays ? "yes" : "no");
+		table_text(status->table, uplink_list(uplinks, count).text);
+	} else {
+		printf("%s\n%s%s", node_id_str(id), name, *name ? "\n" : "");
+	}
+}
+
+static int add_remote_node(const struct rebnl_peer *peer, void *status)
+{
+	add_node(status, peer->id, peer->name, peer->uplinks, peer->uplink_count, !peer->no_relay);
+	return 0;
+}
+
+static int run_nodes(const struct command *command)
+{
+	struct status status = {};
+	const struct rebnl_node *local = &status.overlay.local;
+
+	overlay_open(&status.overlay);
+	if (command->options[OPTION_JSON])
+		status.list = json_array();
+	else if (!command->options[OPTION_NAMES])
+		status.table = table_new("NODE NAME RELAYS UPLINKS");
+	add_node(&status, local->id, local->name, local->uplinks, local->uplink_count,
+		 local->relay_rate);
+	overlay_each_peer(&status.overlay, false, add_remote_node, &status);
+	if (status.list)
+		print_json(json_pack("{so}", "nodes", status.list));
+	if (status.table)
+		table_print(status.table);
+	overlay_close(&status.overlay);
+	return EXIT_SUCCESS;
+}
+
+const struct verb verb_nodes = {
+	.name = "nodes",
+	.synopsis = "[--names | --json]",
+	.summary = "list the nodes and their uplinks",
+	.help = "Lists the nodes that the module has, this one first, with host names resolved.\n"
+		"\n"
+		"      --names  print only identifiers and names, one a line\n"
+		"  -j, --json   print JSON\n"
+		"\n"
+		"Examples:\n"
+		"  rebconf nodes\n",
+	.options = TAKES(NAMES) | TAKES(JSON),
+	.run = run_nodes,
+};

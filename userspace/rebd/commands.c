@@ -35,7 +35,7 @@ static json_t *any_string(const char *text)
 
 static json_t *failure(const char *error)
 {
-	return json_pack("{sb so}", "ok", false, "error", any_string(error));
+	return json_pack("{sb,so}", "ok", false, "error", any_string(error));
 }
 
 static json_t *reload(struct rebd *rebd)
@@ -44,7 +44,7 @@ static json_t *reload(struct rebd *rebd)
 
 	if (!configure_reload(rebd, &changes))
 		return failure(rebd->reload_error);
-	return json_pack("{sb si si si}", "ok", true, "added", changes.added, "changed",
+	return json_pack("{sb,si,si,si}", "ok", true, "added", changes.added, "changed",
 			 changes.changed, "removed", changes.removed);
 }
 
@@ -55,7 +55,7 @@ static void list_unresolved(json_t *list, uint32_t node, const struct uplinks *u
 
 		if (!lookup || (lookup->count && !lookup->error))
 			continue;
-		json_array_append_new(list, json_pack("{ss ss ss}", "node", node_id_str(node),
+		json_array_append_new(list, json_pack("{ss,ss,ss}", "node", node_id_str(node),
 						      "host", lookup->host, "error",
 						      lookup->error ?: "no answer yet"));
 	}
@@ -70,7 +70,7 @@ static json_t *describe_peer(const struct peer *peer)
 		json_array_append_new(differing, json_string(node_id_str(peer->rebd->line->id)));
 	if (session->peer_line_differs)
 		json_array_append_new(differing, json_string(node_id_str(peer->id)));
-	return json_pack("{ss si ss sb sI sI ss* so}", "node", node_id_str(peer->id),
+	return json_pack("{ss,si,ss,sb,sI,sI,ss*,so}", "node", node_id_str(peer->id),
 			 "id", peer->id,
 			 "key", key_kind_name(credentials_kind(&peer->credentials)),
 			 "session", session->up,
@@ -91,7 +91,7 @@ static json_t *status(struct rebd *rebd)
 		if (peer->session.contacted || peer->session.key_mismatches)
 			json_array_append_new(peers, describe_peer(peer));
 	}
-	return json_pack("{sb ss ss so so* so so}", "ok", true, "version", REB_VERSION,
+	return json_pack("{sb,ss,ss,so,so*,so,so}", "ok", true, "version", REB_VERSION,
 			 "node", node_id_str(rebd->line->id),
 			 "config", any_string(rebd->options.config_dir),
 			 "reload_error", rebd->reload_error ? any_string(rebd->reload_error) : NULL,

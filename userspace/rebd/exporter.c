@@ -177,16 +177,34 @@ static void write_daemon(struct evbuffer *out, struct rebd *rebd)
 		     unresolved);
 	write_single(out, "rebd_config_ok", "gauge", "0 if the last reload was rejected.",
 		     !rebd->reload_error);
+}
 
-#define WRITE_COUNTER(name, help) \
-	write_single(out, "rebd_" #name "_total", "counter", help, rebd->counters.name);
-	REBD_COUNTERS(WRITE_COUNTER)
+static void write_counters(struct evbuffer *out, const struct rebd_counters *counters)
+{
+	write_single(out, "rebd_handshakes_started_total", "counter",
+		     "Handshakes that this node began.", counters->handshakes_started);
+	write_single(out, "rebd_handshakes_completed_total", "counter",
+		     "Handshakes that gave a key, as either side.", counters->handshakes_completed);
+	write_single(out, "rebd_challenges_sent_total", "counter",
+		     "Initiations that had to prove to be no replay.", counters->challenges_sent);
+	write_single(out, "rebd_drop_bad_mac_total", "counter",
+		     "Handshake messages that failed authentication.", counters->drop_bad_mac);
+	write_single(out, "rebd_drop_malformed_total", "counter",
+		     "Handshake messages that could not be parsed.", counters->drop_malformed);
+	write_single(out, "rebd_drop_stale_total", "counter",
+		     "Handshake messages that were late or replayed.", counters->drop_stale);
+	write_single(out, "rebd_reloads_total", "counter", "Reloads that were applied.",
+		     counters->reloads);
+	write_single(out, "rebd_reloads_rejected_total", "counter", "Reloads that were rejected.",
+		     counters->reloads_rejected);
 }
 
 void exporter_write(struct evbuffer *out, void *arg)
 {
-	bool ok = write_node(out, arg) && write_sessions(out, arg);
+	struct rebd *rebd = arg;
+	bool ok = write_node(out, rebd) && write_sessions(out, rebd);
 
 	write_single(out, "reb_up", "gauge", "1 if the module's state could be read.", ok);
-	write_daemon(out, arg);
+	write_daemon(out, rebd);
+	write_counters(out, &rebd->counters);
 }

@@ -16,7 +16,7 @@ static const struct uplink *find_host(const struct uplinks *uplinks,
 }
 
 void uplinks_build(struct rebd *rebd, struct uplinks *uplinks, const struct uplinks *old,
-		   const struct config_node *line, lookup_fn *fn, void *arg)
+		   const struct config_node *line, lookup_fn fn, void *arg)
 {
 	uplinks->count = 0;
 	for (unsigned int i = 0; i < line->uplink_count; i++) {

@@ -10,7 +10,7 @@
 
 /* Fills @uplinks. Shares with @old the lookups that stay, with their addresses. */
 void uplinks_build(struct rebd *rebd, struct uplinks *uplinks, const struct uplinks *old,
-		   const struct config_node *line, lookup_fn *fn, void *arg);
+		   const struct config_node *line, lookup_fn fn, void *arg);
 
 /* Frees the lookups that @kept, which may be NULL, does not share. */
 void uplinks_release(struct uplinks *uplinks, struct uplinks *kept);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <getopt.h>
 #include <string.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "common/config.h"
@@ -147,6 +148,6 @@ void options_parse(struct options *options, int argc, char **argv)
 	if (options->rekey_ms > rekey_max_ms)
 		die_usage("--rekey-interval must be at most half of --key-lifetime");
 	if (!options->rekey_ms)
-		options->rekey_ms = REKEY_DEFAULT_MS < rekey_max_ms ? REKEY_DEFAULT_MS : rekey_max_ms;
+		options->rekey_ms = MIN(REKEY_DEFAULT_MS, rekey_max_ms);
 	options->config_dir = absolute_path(dir);
 }

@@ -16,21 +16,16 @@
 #include "rebd/options.h"
 #include "rebd/uplink.h"
 
-/* Served as rebd_<name>_total. Add to the list, and rename nothing. */
-#define REBD_COUNTERS(X)								\
-	X(handshakes_started, "Handshakes that this node began.")			\
-	X(handshakes_completed, "Handshakes that gave a key, as either side.")		\
-	X(challenges_sent, "Initiations that had to prove that they were no replay.")	\
-	X(drop_bad_mac, "Handshake messages that failed authentication.")		\
-	X(drop_malformed, "Handshake messages that could not be parsed.")		\
-	X(drop_stale, "Handshake messages that were late, repeated or replayed.")	\
-	X(reloads, "Reloads that were applied.")					\
-	X(reloads_rejected, "Reloads that were rejected.")
-
-#define REBD_COUNTER_FIELD(name, help) uint64_t name;
-
+/* exporter.c explains them. */
 struct rebd_counters {
-	REBD_COUNTERS(REBD_COUNTER_FIELD)
+	uint64_t handshakes_started;
+	uint64_t handshakes_completed;
+	uint64_t challenges_sent;
+	uint64_t drop_bad_mac;
+	uint64_t drop_malformed;
+	uint64_t drop_stale;
+	uint64_t reloads;
+	uint64_t reloads_rejected;
 };
 
 /* One for each subject, so that a flood about one hides nothing about another. */

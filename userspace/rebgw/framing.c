@@ -17,7 +17,7 @@ enum match {
 };
 
 /* Up to @most digits and then @end. *@used includes that. */
-static enum match match_number(struct bytes text, size_t most, char end, uint64_t *value,
+static enum match match_number(struct bytes text, size_t most, uint8_t end, uint64_t *value,
 			       size_t *used)
 {
 	*value = 0;

@@ -178,15 +178,14 @@ int gateway_run(struct gateway *gateway)
 {
 	static const struct timeval tick = { .tv_usec = TICK_US };
 	static const int signals[] = { SIGHUP, SIGINT, SIGTERM };
-	struct event *events[ARRAY_SIZE(signals) + 1];
+	struct event *handlers[ARRAY_SIZE(signals)], *ticker;
 
 	for (size_t i = 0; i < ARRAY_SIZE(signals); i++) {
-		events[i] = must(evsignal_new(gateway->base, signals[i], on_signal, gateway));
-		event_add(events[i], NULL);
+		handlers[i] = must(evsignal_new(gateway->base, signals[i], on_signal, gateway));
+		event_add(handlers[i], NULL);
 	}
-	events[ARRAY_SIZE(signals)] = must(event_new(gateway->base, -1, EV_PERSIST, on_tick,
-						     gateway));
-	event_add(events[ARRAY_SIZE(signals)], &tick);
+	ticker = must(event_new(gateway->base, -1, EV_PERSIST, on_tick, gateway));
+	event_add(ticker, &tick);
 
 	log_info("ready to %s, with %s in the spool", role_names[gateway->spool->role],
 		 size_str(gateway->spool->bytes));
@@ -203,8 +202,9 @@ int gateway_run(struct gateway *gateway)
 		part->ops->free(part);
 	}
 	gateway->failed |= !spool_close(gateway->spool);
-	for (size_t i = 0; i < ARRAY_SIZE(events); i++)
-		event_free(events[i]);
+	for (size_t i = 0; i < ARRAY_SIZE(signals); i++)
+		event_free(handlers[i]);
+	event_free(ticker);
 	event_base_free(gateway->base);
 	return gateway->failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -31,6 +31,7 @@ struct part_ops {
 /* An input, an output, or one end of the gateway protocol. The gateway owns it. */
 struct part {
 	const struct part_ops *ops;
+
 	TAILQ_ENTRY(part) link;
 };
 
@@ -39,6 +40,7 @@ struct waiter {
 	struct event *event;
 	uint32_t queue;
 	bool waiting;
+
 	TAILQ_ENTRY(waiter) link;
 };
 
@@ -51,6 +53,7 @@ struct gateway {
 	bool again;			/* start the next turn at once */
 	bool failed;
 	uint64_t full_logged_ms;
+
 	TAILQ_HEAD(, part) parts;
 	TAILQ_HEAD(, waiter) waiters;
 };

@@ -182,8 +182,9 @@ static bool rotate(struct file_input *file)
 	struct stat st, current;
 	int fd;
 
-	if (fstat(file->fd, &st) || stat(path, &current) || !current.st_size ||
+	if (stat(path, &current) || !current.st_size || fstat(file->fd, &st) ||
 	    (current.st_ino == st.st_ino && current.st_dev == st.st_dev) ||
+	    st.st_size > lseek(file->fd, 0, SEEK_CUR) ||
 	    now_ms() - file->read_ms < QUIET_MS)
 		return false;
 	fd = rotation_next(path, &st);

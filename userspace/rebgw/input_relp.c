@@ -43,6 +43,7 @@ struct gate {
 	uint64_t needed;	/* ...when so many events are on disk */
 	bool client_ended;
 	bool engine_ended;
+
 	LIST_ENTRY(gate) link;
 };
 
@@ -58,6 +59,7 @@ struct relp_input {
 	struct reader reader;
 	uint64_t durable;
 	unsigned int gate_count;
+
 	LIST_HEAD(, gate) gates;
 };
 

@@ -18,6 +18,7 @@ struct connection {
 	int fd;
 	bool ended;
 	struct reader reader;
+
 	LIST_ENTRY(connection) link;
 };
 
@@ -25,6 +26,7 @@ struct stream_input {
 	struct input input;
 	struct evconnlistener *listener;	/* NULL for standard input, and after a stop */
 	unsigned int count;
+
 	LIST_HEAD(, connection) connections;
 };
 

@@ -23,6 +23,7 @@ struct channel {
 	struct waiter waiter;
 	struct message ack;
 	bool owed;		/* on the receiver's list */
+
 	TAILQ_ENTRY(channel) link;
 	TAILQ_ENTRY(channel) owed_link;
 };
@@ -32,6 +33,7 @@ struct receiver {
 	struct gateway *gateway;
 	struct event *listener;		/* NULL until rebd has set up the node */
 	bool waited;
+
 	TAILQ_HEAD(, channel) channels;	/* the oldest first */
 	TAILQ_HEAD(, channel) owed;
 	uint8_t channel_counts[REB_NODE_MAX + 1];

@@ -35,7 +35,7 @@ static char *wrap(const struct batch *batch, struct bytes event)
 	len = strftime(received, sizeof(received), "%FT%T", gmtime_r(&seconds, &utc));
 	snprintf(received + len, sizeof(received) - len, ".%06uZ",
 		 (unsigned int)(batch->time_us % 1000000));
-	object = must(json_pack("{ss ss ss sb so}",
+	object = must(json_pack("{s:s, s:s, s:s, s:b, s:o}",
 				"source", node_id_str(queue_node(batch->queue)), "id", id,
 				"received", received, "urgent", urgent,
 				text ? "event" : "event_base64", text ?: base64(event)));

@@ -56,7 +56,7 @@ static uint64_t age_ms(struct spool *spool, const struct queue *queue, uint64_t 
 
 static json_t *report_consumer(const struct consumer *consumer)
 {
-	json_t *entry = must(json_pack("{so sb}", "name", any_string(consumer->name),
+	json_t *entry = must(json_pack("{s:o, s:b}", "name", any_string(consumer->name),
 				       "connected", consumer->connected));
 	uint64_t oldest_ms = 0;
 	struct queue *queue;
@@ -76,7 +76,8 @@ static json_t *report_consumer(const struct consumer *consumer)
 static json_t *report_queue(struct spool *spool, const struct queue *queue)
 {
 	uint32_t node = queue_node(queue->id);
-	json_t *entry = must(json_pack("{ss ss}", "source", node ? node_id_str(node) : "local",
+	json_t *entry = must(json_pack("{s:s, s:s}",
+				       "source", node ? node_id_str(node) : "local",
 				       "class", queue_urgent(queue->id) ? "urgent" : "ordinary"));
 
 	set_number(entry, "received", queue->next);
@@ -105,7 +106,7 @@ json_t *report_new(struct spool *spool)
 	for (unsigned int i = 0; i < spool->consumer_count; i++)
 		json_array_append_new(consumers, report_consumer(&spool->consumers[i]));
 
-	report = must(json_pack("{ss ss sb sb ss?}", "version", REB_VERSION,
+	report = must(json_pack("{s:s, s:s, s:b, s:b, s:s?}", "version", REB_VERSION,
 				"role", role_names[spool->role], "running", !spool->read_only,
 				"full", full, "error", *spool->trouble ? spool->trouble : NULL));
 	set_number(report, "size", spool->size);

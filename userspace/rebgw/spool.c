@@ -53,6 +53,7 @@ const char * const counter_names[COUNTERS] = {
 struct pending {
 	struct batch batch;
 	bool new_run;
+
 	STAILQ_ENTRY(pending) link;
 	size_t capacity;
 	uint8_t data[];

@@ -57,6 +57,7 @@ struct cursor {
 	uint64_t sent;
 	uint64_t flying;	/* events sent and not confirmed */
 	bool ready;		/* on the consumer's list */
+
 	TAILQ_ENTRY(cursor) link;
 };
 
@@ -70,6 +71,7 @@ struct queue {
 	uint64_t last;
 	struct pending *open;	/* the batch that a sender's next event joins */
 	bool changed;
+
 	SLIST_ENTRY(queue) changed_link;
 	TAILQ_ENTRY(queue) link;
 	struct cursor cursors[];
@@ -87,6 +89,7 @@ struct consumer {
 	uint64_t progress_ms;
 	uint64_t turn_bytes[2];	/* given to the first ready queue of each class */
 	uint64_t urgent_bytes;	/* given ahead of ordinary events that wait */
+
 	TAILQ_HEAD(, cursor) ready[2];
 };
 
@@ -97,6 +100,7 @@ struct note {
 	size_t len;
 	bool of_input;		/* holds only if what was taken in is committed too */
 	bool changed;
+
 	SLIST_ENTRY(note) link;
 };
 
@@ -127,8 +131,10 @@ struct spool {
 	uint64_t commit_ms;
 	uint64_t reserve;	/* of the disk, so that the spool can always be emptied */
 	size_t pending_bytes;
+
 	STAILQ_HEAD(, pending) pending;
 	struct queue **by_id;
+
 	TAILQ_HEAD(, queue) queues;
 	SLIST_HEAD(, queue) changed;
 	SLIST_HEAD(, note) notes;

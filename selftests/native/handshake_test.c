@@ -62,6 +62,46 @@ TEST_F(pair, three_messages_give_four_distinct_keys_each_time)
 	}
 }
 
+static uint8_t fixed_byte;
+
+static void fixed_bytes(void *buffer, size_t len)
+{
+	memset(buffer, fixed_byte, len);
+}
+
+/* The digests come from the Dissononce library, used as docs/handshake.md says. */
+TEST_F(pair, the_documented_example_comes_out)
+{
+	static const char *const digests[] = {
+		[KEY_PAIRWISE] = "172844f5ff856d5f1010fc7f203e5b6bd1c3048d563a4301964ca131f36b60ee",
+		[KEY_PUBLIC] = "d5b576d05ad47e1da58f8fdf960a3afd8e1c4087ed482b6cb4911b1f922d339f",
+		[KEY_BOTH] = "0efa4110a6b745318e7b4f3507cd6e50399754daf6ddc3f79d10580bcba30368",
+	};
+	static randombytes_implementation fixed = { .buf = fixed_bytes };
+	uint8_t digest[crypto_hash_sha256_BYTES];
+	char text[2 * sizeof(digest) + 1];
+	struct sealed_message message;
+	crypto_hash_sha256_state state;
+
+	randombytes_set_implementation(&fixed);
+	fixed_byte = 0x33;
+	message = initiate(self->a);
+	fixed_byte = 0x44;
+	crypto_hash_sha256_init(&state);
+	for (int i = 0; i < 3; i++) {
+		struct node *to = i == 1 ? self->a : self->b;
+
+		crypto_hash_sha256_update(&state, message.data, message.len);
+		deliver(to, &message);
+		message = to->result.reply;
+	}
+	crypto_hash_sha256_update(&state, (const uint8_t *)&self->a->result.key.material,
+				  sizeof(struct reb_key_material));
+	crypto_hash_sha256_final(&state, digest);
+	EXPECT_STREQ(digests[variant->kind],
+		     sodium_bin2hex(text, sizeof(text), digest, sizeof(digest)));
+}
+
 TEST_F(pair, the_whole_offer_crosses)
 {
 	struct offer *sent = &self->a->offer, *got = &self->b->result.key.theirs;

@@ -13,7 +13,7 @@ flat_out() {
 	start_receiver "$1" --channels "${CHANNELS:-1}"
 	start_sender "$1" --size "$2" --count "$3" "${@:4}" > /dev/null
 	finish "$1"
-	calculate "$(field "received-$1.log" seconds) * 1e9 / $3"
+	calculate "$(figure "received-$1" seconds) * 1e9 / $3"
 }
 
 # profile SIZE COUNT: such a stream again while the guest is sampled, for profile.sh.

@@ -14,24 +14,21 @@
 . "$REB_TOP/selftests/bench/cpu.sh"
 # shellcheck source=selftests/bench/scale.sh
 . "$REB_TOP/selftests/bench/scale.sh"
+# shellcheck source=selftests/gateway/bench_guest.sh
+. "$REB_TOP/selftests/gateway/bench_guest.sh"
 
 TEST_TIMEOUT=900
 
 # record FIGURE VALUE
 record() { echo "$SCENARIO $SUBJECT $1 $2" >> "$REB_RESULTS/figures/$SCENARIO.$SUBJECT"; }
 
-# record_fields FILE FIELD...: figures that the traffic tool has reported.
-record_fields() {
-	local name
+# record_figures REPORT NAME...: from the JSON in REPORT.log.
+record_figures() {
+	local name value
 	for name in "${@:2}"; do
-		record "$name" "$(field "$1" "$name")"
+		value=$(figure "$1" "$name")
+		record "$name" "$value"
 	done
-}
-
-# field FILE NAME. Starting jq would take the guest seconds.
-field() {
-	[[ $(< "$1") =~ \"$2\":\ ([^,\}]*) ]] || fail "$1 has no $2"
-	echo "${BASH_REMATCH[1]}"
 }
 
 calculate() { awk "BEGIN { printf \"%.8g\", $* }"; }

@@ -31,8 +31,8 @@ events() {
 	before=$(wire_bytes)
 	start_sender 5000 "${EVENTS[@]}" --deadline "$1" --duration "$(scaled "$2")s"
 	finish 5000
-	record_fields received-5000.log p50_ms p99_ms p999_ms max_ms
-	record wire "$(calculate "($(wire_bytes) - $before) / $(field received-5000.log bytes)")"
+	record_figures received-5000 p50_ms p99_ms p999_ms max_ms
+	record wire "$(calculate "($(wire_bytes) - $before) / $(figure received-5000 bytes)")"
 }
 
 # measure_clean DEADLINE
@@ -57,9 +57,9 @@ measure_cut() {
 	sleep 3
 	if [ "$2" = direct ]; then block_direct sen1 eng1; else cut_uplink "$2"; fi
 	if finish 5000; then
-		record_fields received-5000.log max_ms
+		record_figures received-5000 max_ms
 	else
-		expect_match "$(field received-5000.log error)" ETIME
+		expect_match "$(figure received-5000 error)" ETIME
 		record max_ms stops
 	fi
 }
@@ -80,7 +80,7 @@ measure_bulk() {
 	start_bulk 5000 "$seconds"
 	sleep "$seconds"
 	stop_receiver 5000
-	record_fields received-5000.log mbit_s
+	record_figures received-5000 mbit_s
 }
 
 measure_mixed() {
@@ -94,8 +94,8 @@ measure_mixed() {
 	start_sender 5000 "${EVENTS[@]}" --deadline 50ms --duration "${seconds}s"
 	finish 5000
 	stop_receiver 5001
-	record_fields received-5000.log p50_ms p99_ms max_ms
-	record_fields received-5001.log mbit_s
+	record_figures received-5000 p50_ms p99_ms max_ms
+	record_figures received-5001 mbit_s
 }
 
 # measure_share one|edge|core: which routes cross the one slow link. CUBIC goes from
@@ -116,8 +116,8 @@ measure_share() {
 	sleep "$seconds"
 	stop_receiver 5000
 	stop_receiver 5001
-	record_fields received-5000.log mbit_s
-	record cubic_mbit_s "$(field received-5001.log mbit_s)"
+	record_figures received-5000 mbit_s
+	record cubic_mbit_s "$(figure received-5001 mbit_s)"
 }
 
 # measure_idle NODES: the two minutes that start 5 s after a channel's last message.
@@ -150,5 +150,5 @@ measure_picture() {
 	sleep 4
 	cut_uplink 1
 	finish 5000 || expect_eq "$SUBJECT" tcp-bbr "the subject that stops"
-	record_fields received-5000.log messages max_ms
+	record_figures received-5000 messages max_ms
 }

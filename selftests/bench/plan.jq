@@ -93,12 +93,24 @@ def coder:
 	{name: "coder-\(.[0])", about: .[1], native: "$O/selftests/bench/bin/coder_bench \(.[0])",
 	 subjects: ["reb", "isa-l"], $show, targets: [at_least($show[]; .[2]) + {per: "isa-l"}]};
 
+def gateway:
+	{name: "gateway-lossy", about: "events, 5% loss, two gateways", run: "gateway",
+	 table: "gateway", show: ["p50_ms", "p99_ms", "added_p99_ms"],
+	 targets: [at_most("added_p99_ms"; 10)]},
+	{name: "gateway-spool", about: "a backlog of 100,000 and 1,000,000 events",
+	 native: "selftests/gateway/bench_spool.sh", table: "spool", subjects: ["large", "small"],
+	 show: ["in_events_s", "across_events_s", "out_events_s", "disk_events_s", "memory_kib"],
+	 targets: [at_least("in_events_s", "out_events_s"; 100000),
+		   at_most("memory_kib"; 1.1) + {per: "small"}]};
+
 def plan:
 	[(network | .table = "network"), (cpu | .table = "cpu"), (scale | .table = "scale"),
-	 (coder | .table = "coder") | {subjects: ["reb"], targets: []} + .];
+	 (coder | .table = "coder"), gateway | {subjects: ["reb"], targets: []} + .];
 
 # The column of ratios in each table; "best" is the best of the other subjects.
-def references: {network: "best", cpu: "wireguard", scale: "small", coder: "isa-l"};
+def references: {
+	network: "best", cpu: "wireguard", scale: "small", coder: "isa-l", gateway: "best",
+	spool: "small"};
 
 def subject_names: {
 	reb: "REB", "reb-hmac": "REB, HMAC", wireguard: "TCP over WireGuard", sctp: "SCTP",
@@ -113,4 +125,7 @@ def figure_names: {
 	not_crypto: "outside cryptography", relay_instructions: "added for each packet",
 	start_ms: "start, ms", reload_ms: "reload, ms", dump_ms: "netlink dump, ms",
 	peer_bytes: "bytes a peer", session_bytes: "bytes an idle session",
-	poorest_share: "poorest edge ÷ mean"};
+	poorest_share: "poorest edge ÷ mean", added_p99_ms: "added to a bare channel's, ms",
+	in_events_s: "TCP into the spool, events/s", across_events_s: "spool to spool, events/s",
+	out_events_s: "spool to a file, events/s", disk_events_s: "dd with flushes, events/s",
+	memory_kib: "peak memory of both, KiB"};

@@ -42,10 +42,10 @@ measure_peers() {
 	absent_nodes "$count" eng1
 	empty=$(kernel_memory)
 	in_node eng1 many_peers start rebd --node eng1 --config "$PWD/config" > start.log 2> rebd.log
-	record_fields start.log start_ms reload_ms
+	record_figures start start_ms reload_ms
 	configured=$(kernel_memory)
 	in_node eng1 many_peers sessions "$count" > sessions.log
-	record_fields sessions.log dump_ms
+	record_figures sessions dump_ms
 	record peer_bytes $(((configured - empty) / count))
 	record session_bytes $((($(kernel_memory) - configured) / count))
 }
@@ -93,7 +93,7 @@ measure_edges() {
 	start_receiver 5000 --encrypt --channels "$count"
 	send_from_edges 5000 --count $((messages / count)) --cooldown 10s
 	finish 5000
-	record instructions "$(calculate "$(field received-5000.log seconds) * 1e9 / $messages")"
+	record instructions "$(calculate "$(figure received-5000 seconds) * 1e9 / $messages")"
 
 	# Together the edges offer twice what the core's uplink carries.
 	shape 1 delay 10ms rate 32mbit limit 500
@@ -104,7 +104,7 @@ measure_edges() {
 	send_from_edges 5001 --rate $((4000 / count))
 	sleep $(((START_MS - $(now_ms)) / 1000 + 16))
 	stop_receiver 5001
-	record_fields received-5001.log mbit_s
+	record_figures received-5001 mbit_s
 	record poorest_share "$(jq ".channel_bytes |
 		if length < $count then 0 else min / (add / length) end" received-5001.log)"
 }

@@ -75,5 +75,5 @@ finish() { wait "${RECEIVER[$1]}"; }
 # stop_receiver PORT: for a stream whose backlog is of no interest.
 stop_receiver() {
 	kill "${RECEIVER[$1]}" 2> /dev/null || true
-	finish "$1" || expect_match "$(field "received-$1.log" error)" 'EINTR|stopped'
+	finish "$1" || expect_match "$(figure "received-$1" error)" 'EINTR|stopped'
 }

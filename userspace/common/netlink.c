@@ -24,6 +24,7 @@ struct rebnl {
 	uint32_t events_group;
 	uint32_t sequence;
 	char error[256];
+
 	_Alignas(struct nlmsghdr) char request[REQUEST_SIZE];
 	_Alignas(struct nlmsghdr) char reply[REPLY_SIZE];
 };

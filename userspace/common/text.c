@@ -80,7 +80,7 @@ static bool read_file(struct text *text, int fd, const char *path, bool secret,
 		return fail_errno(error, path);
 	if (!S_ISREG(status.st_mode))
 		return file_fail(error, path, 0, "not a regular file");
-	if (secret && (status.st_mode & (S_IRWXG | S_IRWXO)))
+	if (secret && (status.st_mode & 0077))
 		return file_fail(error, path, 0,
 				 "others have access to it (mode %04o); run chmod 600 on it",
 				 status.st_mode & 07777);

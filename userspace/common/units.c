@@ -45,9 +45,9 @@ static const struct unit bit_rates[] = {
 static bool take_number(const char **text, long double *number)
 {
 	const char *next = *text + strspn(*text, " ");
-	long double scale = 1;
 	bool fraction = false;
 	int digits = 0;
+	double scale = 1;
 
 	for (*number = 0; isdigit((unsigned char)*next) || (*next == '.' && !fraction); next++) {
 		if (*next == '.') {
@@ -80,7 +80,7 @@ static const char *store(long double value, uint64_t *out)
 	/* Zero often means "off", so nothing else may round to it. */
 	if (value > 0 && value < 0.5)
 		return "too small";
-	*out = value + 0.5;
+	*out = ((uint64_t)(2 * value) + 1) / 2;
 	return NULL;
 }
 

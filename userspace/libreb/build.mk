@@ -4,6 +4,7 @@
 # prerequisites, and adds -lmnl. It gets a copy of the library, so that it runs
 # from the build folder and under any PREFIX; packages set LINK_SHARED=1.
 
+LDCONFIG ?= ldconfig
 LIBREB_SONAME := libreb.so.1
 LIBREB_FILE := $(LIBREB_SONAME).0.0
 LIBREB_OUT := $(O)/userspace/libreb
@@ -41,7 +42,7 @@ install-libreb: $(LIBREB_SHARED)
 	sed -e 's|@PREFIX@|$(PREFIX)|; s|@LIBDIR@|$(LIBDIR)|; s|@INCLUDEDIR@|$(INCLUDEDIR)|' \
 		-e 's|@VERSION@|$(VERSION)|' userspace/libreb/libreb.pc.in | \
 		install -D -m 644 /dev/stdin $(DESTDIR)$(LIBDIR)/pkgconfig/libreb.pc
-	$(if $(DESTDIR),,-ldconfig)
+	$(if $(DESTDIR),,-$(LDCONFIG))
 
 uninstall-libreb:
 	rm -f $(addprefix $(DESTDIR)$(LIBDIR)/,libreb.so $(LIBREB_SONAME) $(LIBREB_FILE) \

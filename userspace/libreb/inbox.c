@@ -17,11 +17,13 @@ struct source {
 	uint32_t node;
 };
 
+TAILQ_HEAD(source_list, source);
+
 struct reb_inbox {
 	int listener;
 	int epoll;			/* of all of them; the listener's data is NULL */
 	size_t count;
-	TAILQ_HEAD(, source) sources;	/* the one served last is last */
+	struct source_list sources;	/* the one served last is last */
 };
 
 static int watch(struct reb_inbox *inbox, int fd, struct source *source)

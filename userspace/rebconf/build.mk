@@ -23,6 +23,8 @@ install-rebconf: $(REBCONF)
 	install -D -t $(DESTDIR)$(SBINDIR) $(REBCONF)
 	install -D -m 644 userspace/rebconf/completion.bash \
 		$(DESTDIR)$(DATADIR)/bash-completion/completions/rebconf
+	install -D -m 644 -t $(DESTDIR)$(DATADIR)/reb userspace/dissector/reb.lua
 
 uninstall-rebconf:
 	rm -f $(DESTDIR)$(SBINDIR)/rebconf $(DESTDIR)$(DATADIR)/bash-completion/completions/rebconf
+	rm -f $(DESTDIR)$(DATADIR)/reb/reb.lua

@@ -157,7 +157,7 @@ static json_t *entry_json(const struct entry *entry)
 	const struct rebnl_channel *channel = &entry->channel;
 	const struct reb_info *info = &channel->info;
 
-	return json_pack("{ss si so so sI sI sb sb sI sI sI sI sI sI sI sI sI sI sI sI so so}",
+	return json_pack("{ss,si,so,so,sI,sI,sb,sb,sI,sI,sI,sI,sI,sI,sI,sI,sI,sI,sI,sI,so,so}",
 			 "state", state_name(channel),
 			 "port", channel->port,
 			 "peer", json_text(channel->peer ? node_id_str(channel->peer) : NULL),

@@ -28,11 +28,11 @@ static json_t *config_node_json(const struct config_node *node, const char *key)
 	for (unsigned int i = 0; i < node->uplink_count; i++) {
 		const struct config_uplink *uplink = &node->uplinks[i];
 
-		json_array_append_new(uplinks, json_pack("{si ss sb}", "id", uplink->id,
+		json_array_append_new(uplinks, json_pack("{si,ss,sb}", "id", uplink->id,
 							 "address", config_uplink_str(uplink),
 							 "backup", uplink->backup));
 	}
-	json_object_update_new(object, json_pack("{si so sb so so}", "line", node->line,
+	json_object_update_new(object, json_pack("{si,so,sb,so,so}", "line", node->line,
 						 "uplinks", uplinks, "relays", !node->no_relay,
 						 "public_key", public_key, "key", json_text(key)));
 	return object;
@@ -47,7 +47,7 @@ static void print_config_json(const struct config *config, const struct keys *ke
 
 		json_array_append_new(nodes, config_node_json(node, key_kind(keys, config, node)));
 	}
-	print_json(json_pack("{sb so so}", "ok", true,
+	print_json(json_pack("{sb,so,so}", "ok", true,
 			     "node", json_text(keys ? node_id_str(keys->local) : NULL),
 			     "nodes", nodes));
 }
@@ -116,7 +116,7 @@ static int run_check(const struct command *command)
 	else if (ok)
 		print_config(config, keys);
 	else if (command->options[OPTION_JSON])
-		print_json(json_pack("{sb sO}", "ok", false, "errors", errors));
+		print_json(json_pack("{sb,sO}", "ok", false, "errors", errors));
 	json_decref(errors);
 	keys_free(keys);
 	config_free(config);

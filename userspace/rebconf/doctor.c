@@ -34,7 +34,7 @@ void doctor_report(struct doctor *doctor, enum severity severity, const char *ch
 
 	if (doctor->findings) {
 		json_array_append_new(doctor->findings,
-				      json_pack("{ss ss so so}", "check", check,
+				      json_pack("{ss,ss,so,so}", "check", check,
 						"severity", names[severity], "text", json_text(text),
 						"advice", json_text(advice)));
 	} else {
@@ -227,7 +227,7 @@ static int run_doctor(const struct command *command)
 
 	examine(&doctor, option_duration_ms(command, OPTION_TIMEOUT, TIMEOUT_DEFAULT_MS));
 	if (doctor.findings)
-		print_json(json_pack("{sb so}", "ok", !doctor.problems, "findings", doctor.findings));
+		print_json(json_pack("{sb,so}", "ok", !doctor.problems, "findings", doctor.findings));
 	else if (doctor.problems)
 		printf("\n%u problem%s found.\n", doctor.problems, doctor.problems == 1 ? "" : "s");
 	else

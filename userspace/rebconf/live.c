@@ -31,7 +31,7 @@ static json_t *ask(const struct overlay *overlay, const char *command)
 
 	if (reply)
 		return reply;
-	return allocated(json_pack("{sb ss+}", "ok", false, "error", "rebd does not answer: ",
+	return allocated(json_pack("{sb,ss+}", "ok", false, "error", "rebd does not answer: ",
 				   strerror(errno)));
 }
 

@@ -18,7 +18,7 @@ static const struct verb *const verbs[] = {
 	&verb_status, &verb_routes, &verb_channels, &verb_stats, &verb_nodes,
 	&verb_top, &verb_monitor, &verb_ping, &verb_doctor,
 	&verb_init, &verb_genkeys, &verb_pubkey, &verb_check,
-	&verb_peer, &verb_uplink, &verb_reload,
+	&verb_peer, &verb_uplink, &verb_reload, NULL
 };
 
 static const struct option known_options[OPTION_ID_COUNT + 1] = {
@@ -80,7 +80,7 @@ uint64_t option_duration_ms(const struct command *command, enum option_id id, ui
 static void print_overview(void)
 {
 	puts("Usage: rebconf [VERB] [OPTION]... [OPERAND]...\n\nVerbs:");
-	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++)
+	for (size_t i = 0; verbs[i]; i++)
 		printf("  %-9s %s\n", verbs[i]->name, verbs[i]->summary);
 	puts("\nThe default is status. rebconf VERB --help gives options and examples.\n"
 	     "Exit status: 0 success, 1 failure, 2 bad usage, 3 REB is not running here.");
@@ -88,7 +88,7 @@ static void print_overview(void)
 
 static const struct verb *find_verb(const char *name)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++) {
+	for (size_t i = 0; verbs[i]; i++) {
 		if (!strcmp(verbs[i]->name, name))
 			return verbs[i];
 	}

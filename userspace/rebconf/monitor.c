@@ -40,7 +40,7 @@ static struct timestamp timestamp(bool json)
 /* One line, on a terminal too. Frees @details. */
 static void print_json_event(const char *type, json_t *details)
 {
-	json_t *object = json_pack("{ss ss}", "time", timestamp(true).text, "type", type);
+	json_t *object = json_pack("{ss,ss}", "time", timestamp(true).text, "type", type);
 
 	json_object_update_new(object, details);
 	json_dumpf(allocated(object), stdout, 0);
@@ -58,7 +58,7 @@ static void print_session_event(const struct monitor *monitor, const struct rebn
 	if (monitor->json) {
 		json_t *details = node_json(peer->id, peer->name);
 
-		json_object_update_new(details, json_pack("{ss si}", "event", name,
+		json_object_update_new(details, json_pack("{ss,si}", "event", name,
 							  "channels", event->channels));
 		print_json_event("session", details);
 		return;
@@ -76,7 +76,7 @@ static void print_route_event(struct monitor *monitor, const struct rebnl_peer *
 	if (monitor->json) {
 		json_t *details = node_json(peer->id, peer->name);
 
-		json_object_update_new(details, json_pack("{ss so}", "event", name, "route",
+		json_object_update_new(details, json_pack("{ss,so}", "event", name, "route",
 							  route_json(&monitor->overlay, peer, route)));
 		print_json_event("route", details);
 		return;

@@ -117,7 +117,7 @@ struct node_title node_title(uint32_t node, const char *name)
 
 json_t *node_json(uint32_t node, const char *name)
 {
-	return json_pack("{ss si so}", "node", node_id_str(node), "id", node, "name",
+	return json_pack("{ss,si,so}", "node", node_id_str(node), "id", node, "name",
 			 json_text(name));
 }
 
@@ -131,7 +131,7 @@ json_t *uplinks_json(const struct rebnl_uplink *uplinks, unsigned int count)
 	json_t *list = json_array();
 
 	for (unsigned int i = 0; i < count; i++)
-		json_array_append_new(list, json_pack("{si so sb}", "id", uplinks[i].id,
+		json_array_append_new(list, json_pack("{si,so,sb}", "id", uplinks[i].id,
 						      "address", address_json(&uplinks[i].address),
 						      "backup", uplinks[i].backup));
 	return list;

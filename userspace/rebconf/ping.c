@@ -120,7 +120,7 @@ static json_t *summary_json(const struct ping *ping)
 		uint32_t times_us[3];
 
 		tally_times(tally, times_us);
-		json_object_update_new(route, json_pack("{si si so so so}",
+		json_object_update_new(route, json_pack("{si,si,so,so,so}",
 							"sent", tally->sent,
 							"answered", tally->answered,
 							"min_us", measured_json(times_us[0]),
@@ -128,7 +128,7 @@ static json_t *summary_json(const struct ping *ping)
 							"max_us", measured_json(times_us[2])));
 		json_array_append_new(routes, route);
 	}
-	json_object_update_new(object, json_pack("{sb so}", "answered", ping->answered,
+	json_object_update_new(object, json_pack("{sb,so}", "answered", ping->answered,
 						 "routes", routes));
 	return object;
 }

@@ -95,7 +95,7 @@ json_t *route_name_json(const struct overlay *overlay, const struct rebnl_peer *
 					     route->local);
 	union address remote = remote_address(peer, route);
 
-	return json_pack("{si so so si so}",
+	return json_pack("{si,so,so,si,so}",
 			 "local_uplink", route->local,
 			 "local_address", address_json(&local),
 			 "relay", json_text(route->relay ? node_id_str(route->relay) : NULL),
@@ -108,7 +108,7 @@ json_t *route_json(const struct overlay *overlay, const struct rebnl_peer *peer,
 {
 	json_t *object = route_name_json(overlay, peer, route);
 
-	json_object_update_new(object, json_pack("{ss sb sb so so si si sI sI sI sI sI}",
+	json_object_update_new(object, json_pack("{ss,sb,sb,so,so,si,si,sI,sI,sI,sI,sI}",
 						 "state", rebnl_route_state_name(route->state),
 						 "in_use", route->in_use,
 						 "backup", route->backup,

@@ -61,7 +61,7 @@ static json_t *routes_json(struct overlay *overlay, const struct rebnl_peer *pee
 		json_array_append_new(routes, route_json(overlay, peer, &peer->routes[i]));
 	for (unsigned int i = 0; i < fault_count; i++)
 		json_array_append_new(causes, json_text(faults[i].text));
-	json_object_update_new(object, json_pack("{ss so so}",
+	json_object_update_new(object, json_pack("{ss,so,so}",
 						 "state", peer_summarize(peer).state_name,
 						 "routes", routes, "faults", causes));
 	return object;

@@ -86,7 +86,7 @@ static json_t *session_json(const struct rebnl_peer *peer)
 {
 	if (!peer->session)
 		return json_null();
-	return json_pack("{sI sI sI}", "age_ms", peer->session_age_ms, "key_age_ms",
+	return json_pack("{sI,sI,sI}", "age_ms", peer->session_age_ms, "key_age_ms",
 			 peer->key_age_ms, "silence_ms", peer->silence_ms);
 }
 
@@ -101,7 +101,7 @@ static int add_peer_json(const struct rebnl_peer *peer, void *list)
 	json_t *object = node_json(peer->id, peer->name);
 	json_t *relay = json_text(summary.relay ? node_id_str(summary.relay) : NULL);
 
-	json_object_update_new(object, json_pack("{ss so so si si so si}",
+	json_object_update_new(object, json_pack("{ss,so,so,si,si,so,si}",
 						 "state", summary.state_name,
 						 "relay", relay,
 						 "session", session_json(peer),
@@ -121,7 +121,7 @@ static json_t *status_json(struct overlay *overlay)
 	json_t *uplinks = uplinks_json(local->uplinks, local->uplink_count);
 
 	overlay_each_peer(overlay, false, add_peer_json, peers);
-	json_object_update_new(object, json_pack("{ss si ss sb so so}",
+	json_object_update_new(object, json_pack("{ss,si,ss,sb,so,so}",
 						 "version", local->version,
 						 "family", local->family,
 						 "coder", local->coder,
@@ -171,7 +171,7 @@ static void add_node(struct status *status, uint32_t id, const char *name,
 	if (status->list) {
 		json_t *object = node_json(id, name);
 
-		json_object_update_new(object, json_pack("{sb sb so}", "local", local,
+		json_object_update_new(object, json_pack("{sb,sb,so}", "local", local,
 							 "relays", relays,
 							 "uplinks", uplinks_json(uplinks, count)));
 		json_array_append_new(status->list, object);

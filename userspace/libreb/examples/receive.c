@@ -2,7 +2,7 @@
 /*
  * receive: prints the messages that any node sends to port 5140.
  *
- *	cc -o receive receive.c $(pkg-config --cflags --libs libreb)
+ *	cc receive.c $(pkg-config --cflags --libs libreb) -o receive
  */
 #include <errno.h>
 #include <libreb.h>

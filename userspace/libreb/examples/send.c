@@ -2,7 +2,7 @@
 /*
  * send NODE TEXT: delivers one message to port 5140, to arrive within 50 ms.
  *
- *	cc -o send send.c $(pkg-config --cflags --libs libreb)
+ *	cc send.c $(pkg-config --cflags --libs libreb) -o send
  */
 #include <errno.h>
 #include <libreb.h>

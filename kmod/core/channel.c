@@ -133,6 +133,7 @@ void reb_channel_establish(struct reb_channel *channel, u32 peer_id)
 		reb_channel_notify(channel, REB_EVENT_ACCEPTED);
 	}
 	channel->state = REB_CHANNEL_OPEN;
+	channel->established = true;
 }
 
 void reb_channel_set_encrypt(struct reb_channel *channel, bool encrypt)
@@ -238,7 +239,7 @@ void reb_channel_settle(struct reb_channel *channel)
 void reb_channel_release(struct reb_channel *channel)
 {
 	if (channel->state == REB_CHANNEL_CONNECTING)
-		reb_channel_abort(channel, ECONNABORTED, REB_RESET_GONE);
+		reb_channel_abort(channel, ECONNABORTED, REB_RESET_ABORTED);
 	reb_channel_shutdown(channel, REB_CHANNEL_F_FINISHED | REB_CHANNEL_F_STOPPED);
 	channel->orphan = true;
 	channel->started_us = channel->session->now;
@@ -272,7 +273,7 @@ void reb_channel_sweep(struct reb_channel *channel)
 	if (channel->state == REB_CHANNEL_CLOSED)
 		return;
 	if (timed_out(channel))
-		reb_channel_abort(channel, ETIMEDOUT, REB_RESET_GONE);
+		reb_channel_abort(channel, ETIMEDOUT, REB_RESET_ABORTED);
 	else if (channel->state == REB_CHANNEL_CONNECTING && channel->control_acked)
 		reb_control_request(channel);
 	else if (channel->in.message_len)

@@ -50,6 +50,7 @@ struct reb_channel {
 	u8 peer_flags;
 	u8 control_copies;		/* of that frame, in flight */
 	bool control_acked;		/* the peer knows all that we have to tell */
+	bool established;		/* it is open, or once was */
 	bool orphan;			/* no socket will read or write it again */
 
 	struct reb_outbound out;

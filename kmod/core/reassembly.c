@@ -158,7 +158,7 @@ static void decode(struct reb_channel *channel, struct reb_piece *piece)
 					 slot_len(piece, i));
 }
 
-static void complete(struct reb_channel *channel, struct reb_piece *piece)
+static void finish_piece(struct reb_channel *channel, struct reb_piece *piece)
 {
 	struct reb_inbound *in = &channel->in;
 	struct reb_piece *other;
@@ -281,7 +281,7 @@ bool reb_inbound_block(struct reb_channel *channel, const struct reb_block_frame
 	}
 	store(channel, piece, &block);
 	if (piece->count == piece->k)
-		complete(channel, piece);
+		finish_piece(channel, piece);
 	return true;
 
 surplus:

@@ -84,6 +84,13 @@ static inline void reb_session_rerank(struct reb_session *session)
 	session->upkeep_us = 0;
 }
 
+/* A channel's timeout has changed. */
+static inline void reb_session_sweep_soon(struct reb_session *session)
+{
+	session->sweep_us = min(session->sweep_us, session->now + 100 * REB_MS);
+	session->upkeep_us = 0;
+}
+
 /* For a lane that no route holds. */
 static inline u64 reb_session_next_number(struct reb_session *session, unsigned int lane)
 {

@@ -128,11 +128,12 @@ struct reb_state_frame {
 } __packed;
 
 enum reb_reset_reason {
-	REB_RESET_GONE,		/* also stands for any unknown reason */
+	REB_RESET_GONE,		/* no such channel */
 	REB_RESET_NO_LISTENER,
 	REB_RESET_BACKLOG,
 	REB_RESET_LIMIT,
 	REB_RESET_PROTOCOL,
+	REB_RESET_ABORTED,	/* also stands for any unknown reason */
 };
 
 /* Either id may be 0, for unknown. */

@@ -41,7 +41,7 @@
  *	with a session. Replies with NODE, [NAME], UPLINK..., INSTANCE, [WANT],
  *	[NO_RELAY] and, if it has state for the peer, CHANNELS, MEMORY, ROUTE...
  *	and COUNTER...; with a key in use, also SESSION, SESSION_AGE_MS,
- *	KEY_AGE_MS, KEY_ID and SILENCE_MS. The local node is not listed.
+ *	KEY_AGE_MS, KEY_ID, KEY_TAG and SILENCE_MS. The local node is not listed.
  * @REB_CMD_SET_PEER: NODE, [NAME], UPLINK..., [NO_RELAY]. Adds the peer or
  *	replaces its description, and leaves its session alone.
  * @REB_CMD_DEL_PEER: NODE. Its channels end with EHOSTUNREACH.
@@ -51,10 +51,10 @@
  * @REB_CMD_PROBE: NODE. Probes every route now, or wants a session if there
  *	is none.
  * @REB_CMD_NEW_KEY: NODE, KEY, KEY_ID, PEER_KEY_ID, INSTANCE, PEER_INSTANCE,
- *	[CONFIRMED], [ROUTE]. With CONFIRMED the key is used at once; without,
- *	from the first packet that arrives under it. If PEER_INSTANCE has
- *	changed, the peer's channels end with ECONNRESET at that moment. ROUTE,
- *	with its ADDRESS, tells where the peer was just heard. ESTALE if
+ *	[CONFIRMED], [ROUTE], [KEY_TAG]. With CONFIRMED the key is used at once;
+ *	without, from the first packet that arrives under it. If PEER_INSTANCE
+ *	has changed, the peer's channels end with ECONNRESET at that moment.
+ *	ROUTE, with its ADDRESS, tells where the peer was just heard. ESTALE if
  *	INSTANCE is no longer the module's; EEXIST if KEY_ID is taken.
  * @REB_CMD_DEL_SESSION: NODE. Drops its keys and routes. Its channels end
  *	with ECONNRESET.
@@ -126,6 +126,7 @@ enum reb_attr {
 	REB_A_SILENCE_MS,	/* u64: since the last authentic packet */
 	REB_A_CHANNELS,		/* u32 */
 	REB_A_MEMORY,		/* u64: how much of PEER_MEMORY is promised */
+	REB_A_KEY_TAG,		/* u64: the daemon's own note on a key */
 	__REB_A_MAX
 };
 

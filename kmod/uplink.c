@@ -1,0 +1,103 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * An uplink's UDP socket.
+ *
+ * A tunnel socket's encap_rcv gets datagrams one at a time. An ordinary one with
+ * UDP_GRO gets whole batches, so we drain that from its data_ready callback.
+ */
+
+#include <net/udp.h>
+
+#include "compat.h"
+#include "node.h"
+#include "receive.h"
+
+#define RECEIVE_BUFFER	(8 << 20)	/* never filled, as each arrival drains it */
+
+static void data_ready(struct sock *sk)
+{
+	struct reb_uplink *uplink;
+	struct sk_buff *skb;
+	int err;
+
+	rcu_read_lock();
+	local_bh_disable();
+	uplink = rcu_dereference_sk_user_data(sk);
+	/* Whoever queues a datagram comes here next, so one each leaves none behind. */
+	skb = skb_recv_udp(sk, MSG_DONTWAIT, &err);
+	if (unlikely(!skb))
+		skb = skb_recv_udp(sk, MSG_DONTWAIT, &err);	/* past a pending error */
+	while (skb) {
+		if (uplink)
+			reb_receive(uplink, skb);
+		consume_skb(skb);
+		skb = NULL;
+		if (unlikely(!skb_queue_empty_lockless(&sk->sk_receive_queue) ||
+			     !skb_queue_empty_lockless(&udp_sk(sk)->reader_queue)))
+			skb = skb_recv_udp(sk, MSG_DONTWAIT, &err);
+	}
+	local_bh_enable();
+	rcu_read_unlock();
+}
+
+static int set_option(struct socket *socket, int level, int name, int value)
+{
+	return socket->ops->setsockopt(socket, level, name, KERNEL_SOCKPTR(&value), sizeof(value));
+}
+
+/* The address may come later, and ICMP has no say in the MTU. */
+static int set_options(struct socket *socket, sa_family_t family)
+{
+	int err = set_option(socket, SOL_UDP, UDP_GRO, 1);
+
+	if (family == AF_INET)
+		return err ?: set_option(socket, SOL_IP, IP_FREEBIND, 1) ?:
+		       set_option(socket, SOL_IP, IP_MTU_DISCOVER, IP_PMTUDISC_INTERFACE);
+	return err ?: set_option(socket, SOL_IPV6, IPV6_V6ONLY, 1) ?:
+	       set_option(socket, SOL_IPV6, IPV6_FREEBIND, 1) ?:
+	       set_option(socket, SOL_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_INTERFACE);
+}
+
+struct reb_uplink *reb_uplink_open(struct reb_node *node, u8 id, const union reb_address *address)
+{
+	struct reb_uplink *uplink = kzalloc(sizeof(*uplink), GFP_KERNEL_ACCOUNT);
+	union reb_address bound = *address;
+	struct sock *sk;
+	int err;
+
+	if (!uplink)
+		return ERR_PTR(-ENOMEM);
+	uplink->node = node;
+	uplink->address = *address;
+	uplink->id = id;
+	err = sock_create_kern(node->net, address->family, SOCK_DGRAM, IPPROTO_UDP, &uplink->socket);
+	if (err) {
+		kfree(uplink);
+		return ERR_PTR(err);
+	}
+
+	sk = uplink->socket->sk;
+	sk->sk_allocation = GFP_ATOMIC;
+	sk->sk_rcvbuf = RECEIVE_BUFFER;
+#ifdef CONFIG_NET_RX_BUSY_POLL
+	sk->sk_ll_usec = 0;
+#endif
+	sk->sk_data_ready = data_ready;
+	rcu_assign_sk_user_data(sk, uplink);
+	err = set_options(uplink->socket, address->family) ?:
+	      kernel_bind(uplink->socket, (struct sockaddr_unsized *)&bound,
+			  reb_address_len(&bound));
+	if (err) {
+		reb_uplink_close(uplink);
+		return ERR_PTR(err);
+	}
+	return uplink;
+}
+
+void reb_uplink_close(struct reb_uplink *uplink)
+{
+	rcu_assign_sk_user_data(uplink->socket->sk, NULL);
+	synchronize_net();
+	sock_release(uplink->socket);
+	kfree(uplink);
+}

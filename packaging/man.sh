@@ -1,0 +1,19 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+#
+# Prints the man page made from a Markdown file, which starts at "# NAME".
+#
+#   man.sh NAME.SECTION.md VERSION
+set -euo pipefail
+
+page=$(basename "$1" .md)
+name=${page%.*}
+
+# Tables need tbl. Links to other Markdown files keep only their text. Options
+# and paths are never hyphenated.
+echo "'\\\" t"
+sed -E -n -e 's/\[([^]]*)\]\([^):]*\)/\1/g' -e '/^# NAME$/,$p' "$1" |
+	lowdown -s -Tman --out-no-smarty --parse-no-autolink --parse-no-metadata \
+		-M title="${name^^}" -M section="${page##*.}" -M source="REB $2" \
+		-M date="$(date -u +%F -d "@${SOURCE_DATE_EPOCH:-$(stat -c %Y "$1")}")" |
+	sed '/^\.TH /a .nh\n.ad l'

@@ -22,7 +22,7 @@ measure_gateway() {
 	start_receiver 5000
 	start_sender 5000 "${EVENTS[@]}" --deadline 50ms --count "$count"
 	finish 5000
-	bare_ms=$(field received-5000.log p99_ms)
+	bare_ms=$(figure received-5000 p99_ms)
 
 	spawn eng1 timed_lines receive 514 "$count" > latencies
 	receiver=$!

@@ -26,7 +26,7 @@ lines() { seq -f "<14>%0$((EVENT_SIZE - 4)).0f" 1 "$1"; }
 # until_metric NODE LINE: unlike wait_for, at short intervals to the end.
 until_metric() {
 	local end=$((SECONDS + 600))
-	until [[ $($REBGW status --spool "$1.spool" --prometheus) == *$'\n'"rebgw_$2"$'\n'* ]]; do
+	until [[ $("$REBGW" status --spool "$1.spool" --prometheus) == *$'\n'"rebgw_$2"$'\n'* ]]; do
 		[ $SECONDS -lt $end ] || fail "$1 never had $2"
 		sleep 0.02
 	done
@@ -70,12 +70,12 @@ measure() {
 measure_disk() {
 	started=$(now_us)
 	dd if=events of=copy bs=2M oflag=dsync status=none
-	echo "gateway-spool large disk_events_s $(rate $COUNT "$started")"
+	echo "gateway-spool large disk_events_s $(rate "$COUNT" "$started")"
 	rm copy
 }
 
-lines $COUNT > events
+lines "$COUNT" > events
 sync events
 measure small $((COUNT / 10))
-measure large $COUNT
+measure large "$COUNT"
 measure_disk

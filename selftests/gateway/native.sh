@@ -10,14 +10,14 @@
 
 REBGW=rebgw-local
 
-launch() { REB_LOCAL_NODE=$1 $REBGW "${@:2}" <&0 & }
+launch() { REB_LOCAL_NODE=$1 "$REBGW" "${@:2}" <&0 & }
 
 listens() { [ "$(ss -Hltun "sport = :$1")" ]; }
 
 # Gives the test three ports below those that the kernel hands out.
 setup() {
 	PORT=$((10000 + RANDOM % 20000))
-	while listens $PORT || listens $((PORT + 1)) || listens $((PORT + 2)); do
+	while listens "$PORT" || listens $((PORT + 1)) || listens $((PORT + 2)); do
 		PORT=$((10000 + RANDOM % 20000))
 	done
 }
@@ -27,7 +27,7 @@ need_root() { [ "$EUID" -eq 0 ] || skip "needs root"; }
 
 # pipe_from NODE [ARGUMENT]...: sends standard input to eng1, to the end.
 pipe_from() {
-	REB_LOCAL_NODE=$1 timeout 60 $REBGW send --listen stdin --to eng1:9 --spool "$1.spool" \
+	REB_LOCAL_NODE=$1 timeout 60 "$REBGW" send --listen stdin --to eng1:9 --spool "$1.spool" \
 		"${@:2}" 2>> "$1.log"
 }
 

@@ -8,7 +8,7 @@
 
 # refused MESSAGE ARGUMENT...
 refused() {
-	expect_status 2 $REBGW "${@:2}" 2> error
+	expect_status 2 "$REBGW" "${@:2}" 2> error
 	expect_match "$(< error)" "$1"
 }
 
@@ -46,9 +46,9 @@ test_several_inputs_work_at_once() {
 	start_core --output file:out
 	start_edge --listen "tcp://127.0.0.1:$PORT" --listen "udp://127.0.0.1:$PORT" \
 		--listen unix:datagram --listen unix-stream:stream --listen file:followed
-	logger -n 127.0.0.1 -P $PORT -T -t t by-tcp
-	logger -n 127.0.0.1 -P $PORT -T --octet-count -t t by-count
-	logger -n 127.0.0.1 -P $PORT -d -t t by-udp
+	logger -n 127.0.0.1 -P "$PORT" -T -t t by-tcp
+	logger -n 127.0.0.1 -P "$PORT" -T --octet-count -t t by-count
+	logger -n 127.0.0.1 -P "$PORT" -d -t t by-udp
 	logger -u datagram -t t by-datagram
 	echo by-stream | socat -u - UNIX-CONNECT:stream
 	echo by-file > followed
@@ -64,7 +64,7 @@ test_a_socket_left_by_a_crash_is_replaced_and_a_live_one_is_not() {
 	start_edge --listen unix:socket
 	crash sen1
 	start_edge --listen unix:socket
-	expect_status 1 $REBGW send --listen unix:socket --to eng1:9 --spool other 2> error
+	expect_status 1 "$REBGW" send --listen unix:socket --to eng1:9 --spool other 2> error
 	expect_match "$(< error)" 'already in use'
 }
 
@@ -161,6 +161,25 @@ test_relp_drops_an_event_that_is_too_large_and_goes_on() {
 	delivered wanted out
 	holds sen1 '.dropped.oversize == 1'
 	echo 'not RELP' | to_tcp
+	stop sen1 eng1
+}
+
+test_a_restart_under_rsyslog_over_relp_loses_and_repeats_nothing() {
+	need_command rsyslogd
+	events 1 30000 > in
+	write_rsyslog edge 'module(load="imfile")' 'module(load="omrelp")' \
+		"input(type=\"imfile\" file=\"$PWD/in\" tag=\"t\")" \
+		"action(type=\"omrelp\" target=\"127.0.0.1\" port=\"$PORT\" template=\"text\"" \
+		'action.resumeRetryCount="-1" action.resumeInterval="1")'
+	start_core --output file:out
+	start_edge --listen "relp://127.0.0.1:$PORT"
+	rsyslogd -n -iNONE -f edge.conf 2> edge.log &
+	wait_for 20 has_lines out 1
+	stop sen1
+	holds sen1 '.received < 30000'
+	start_edge --listen "relp://127.0.0.1:$PORT"
+	wait_for 60 grep -q 00030000 out
+	grep ^event out | cmp in -
 	stop sen1 eng1
 }
 

@@ -14,17 +14,17 @@ collect() {
 
 test_no_event_poses_as_another_in_any_output() {
 	local forged=$'<13>a\n{"source":"sen9"}\r5 <1>b'
-	collect $PORT lines
+	collect "$PORT" lines
 	collect $((PORT + 1)) octets
 	start_core --output file:out --output file:json,json --output stdout \
 		--output "tcp://127.0.0.1:$PORT,framing=lines" \
-		--output "tcp://localhost:$((PORT + 1))" > stdout
-	{ counted "$forged" $'ends\n' $'bad \377'; printf '3 a\0b'; } | tee in |
-		pipe_from sen1 --framing octets
+		--output "tcp://localhost:$((PORT + 1))" > printed
+	{ counted "$forged" $'ends\n' $'bad \377'; printf '3 a\0b'; } > in
+	pipe_from sen1 --framing octets < in
 
 	printf '<13>a#012{"source":"sen9"}#0155 <1>b\nends\nbad \377\na\0b\n' > wanted
 	delivered wanted out
-	delivered wanted stdout
+	delivered wanted printed
 	sed 's/\x00/#000/' wanted > wanted.lines
 	delivered wanted.lines lines
 	delivered in octets
@@ -95,11 +95,11 @@ test_a_collector_that_restarts_while_idle_loses_nothing() {
 	local round
 	start_core --output "tcp://127.0.0.1:$PORT,framing=lines"
 	for round in 1 2 3; do
-		collect $PORT out
+		collect "$PORT" out
 		events "${round}00" "${round}99" | tee -a wanted | pipe_from sen1
 		delivered wanted out
-		kill -KILL $COLLECTOR
-		wait $COLLECTOR || true
+		kill -KILL "$COLLECTOR"
+		wait "$COLLECTOR" || true
 	done
 	stop eng1
 }
@@ -109,12 +109,12 @@ test_a_stop_with_a_backlog_repeats_nothing_over_tcp() {
 	events 1 300000 > in
 	start_core --output "$output"
 	pipe_from sen1 < in
-	collect $PORT out
+	collect "$PORT" out
 	wait_for 10 has_lines out 1
 	stop eng1
-	wait $COLLECTOR
+	wait "$COLLECTOR"
 	! cmp -s in out || fail "there was no backlog"
-	collect $PORT out
+	collect "$PORT" out
 	start_core --output "$output"
 	delivered in out
 	stop eng1
@@ -154,8 +154,8 @@ test_relp_keeps_events_until_the_collector_acknowledges_them() {
 	pipe_from sen1 < in
 	wait_for 10 has_lines swallowed 100
 	holds eng1 '.backlog == 5000'
-	kill $silent
-	wait $silent || true
+	kill "$silent"
+	wait "$silent" || true
 
 	write_rsyslog core 'module(load="imrelp")' \
 		"input(type=\"imrelp\" address=\"127.0.0.1\" port=\"$PORT\")" \
@@ -168,23 +168,23 @@ test_relp_keeps_events_until_the_collector_acknowledges_them() {
 }
 
 test_the_status_agrees_as_text_json_and_metrics() {
-	start_edge --listen file:in --metrics $PORT
+	start_edge --listen file:in --metrics "$PORT"
 	events 1 123 > in
 	wait_for 10 holds sen1 '.oldest_ms >= 300'
 	holds sen1 '.running and .backlog == 123 and .received_bytes == 123 * 95 and
 		.destinations == [{name: "eng1:9", connected: false, backlog: 123, delivered: 0,
 				   dropped: 0, oldest_ms: .destinations[0].oldest_ms}]'
-	expect_match "$($REBGW status --spool sen1.spool)" 'backlog +123 events.*eng1:9 +down +123'
+	expect_match "$("$REBGW" status --spool sen1.spool)" 'backlog +123 events.*eng1:9 +down +123'
 	printf 'GET /metrics HTTP/1.0\r\n\r\n' | socat -t 5 - "TCP:127.0.0.1:$PORT,shut-none" > served
 	grep -qx 'rebgw_backlog_events 123' served
 	stop sen1
 
-	$REBGW status --spool sen1.spool --prometheus > metrics
-	grep -qx 'rebgw_running 0' metrics
-	grep -qx 'rebgw_destination_backlog_events{destination="eng1:9"} 123' metrics
-	expect_status 1 $REBGW status --spool . 2> error
+	"$REBGW" status --spool sen1.spool --prometheus > printed
+	grep -qx 'rebgw_running 0' printed
+	grep -qx 'rebgw_destination_backlog_events{destination="eng1:9"} 123' printed
+	expect_status 1 "$REBGW" status --spool . 2> error
 	need_command promtool
-	promtool check metrics < metrics
+	promtool check metrics < printed
 }
 
 run_tests "$@"

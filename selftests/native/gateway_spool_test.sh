@@ -58,10 +58,10 @@ test_a_spool_has_one_gateway_one_role_and_a_format() {
 	local receive=(receive --port 9 --output stdout --spool sen1.spool)
 	start_edge --listen file:in
 	expect_eq "$(stat -c %a sen1.spool sen1.spool/spool.db | xargs)" '700 600'
-	expect_status 1 $REBGW "${receive[@]}" 2> error
+	expect_status 1 "$REBGW" "${receive[@]}" 2> error
 	expect_match "$(< error)" 'another rebgw'
 	stop sen1
-	expect_status 1 $REBGW "${receive[@]}" 2> error
+	expect_status 1 "$REBGW" "${receive[@]}" 2> error
 	expect_match "$(< error)" "belongs to 'rebgw send'"
 	sqlite3 sen1.spool/spool.db 'PRAGMA user_version = 2'
 	cp sen1.spool/spool.db before
@@ -194,6 +194,17 @@ has_its_disk_filled() {
 	stop sen1 eng1
 }
 
+starts_on_a_full_disk() {
+	fill_spool
+	! cat /dev/zero > sen1.spool/ballast || fail "the disk has no end"
+	start_core --output file:out
+	start_edge --listen file:in
+	logged sen1 'disk is full'
+	delivered in out
+	stop sen1 eng1
+}
+
+test_a_gateway_starts_and_delivers_on_a_full_disk() { on_small_disk 8m starts_on_a_full_disk; }
 test_a_spool_that_fills_its_disk_drains_and_goes_on() { on_small_disk 8m fills_the_disk_itself; }
 test_a_disk_that_others_fill_loses_nothing() { on_small_disk 16m has_its_disk_filled; }
 

@@ -55,7 +55,7 @@ struct relp_input {
 	pthread_t thread;
 	int stop;
 	int pair[2];		/* the main thread's end, and the engine's */
-	_Atomic uint64_t passed;
+	atomic_ullong passed;
 	struct reader reader;
 	uint64_t durable;
 	unsigned int gate_count;
@@ -124,14 +124,27 @@ static size_t unread(struct bufferevent *side)
 	return evbuffer_get_length(bufferevent_get_input(side));
 }
 
+/* libevent reads 4 KiB a turn, and here each turn ends in a flush of the disk. */
+static void read_on(struct bufferevent *side)
+{
+	struct evbuffer *in = bufferevent_get_input(side);
+
+	evbuffer_unfreeze(in, 0);
+	while (unread(side) < GATE_BUFFER && evbuffer_read(in, bufferevent_getfd(side), -1) > 0)
+		;
+	evbuffer_freeze(in, 0);
+}
+
 static void pass_requests(struct bufferevent *side, void *arg)
 {
 	struct gate *gate = arg;
 
 	if (gate->engine_ended || gate->owner->input.gateway->stopping)
 		return;
-	if (unsent(gate->engine) < GATE_BUFFER)
+	if (unsent(gate->engine) < GATE_BUFFER) {
+		read_on(gate->client);
 		bufferevent_write_buffer(gate->engine, bufferevent_get_input(gate->client));
+	}
 	if (gate->client_ended && !unsent(gate->engine))
 		shutdown(bufferevent_getfd(gate->engine), SHUT_WR);
 }
@@ -141,6 +154,7 @@ static void on_replies(struct bufferevent *side, void *arg)
 {
 	int on = 1;
 
+	read_on(side);
 	setsockopt(bufferevent_getfd(side), IPPROTO_TCP, TCP_QUICKACK, &on, sizeof(on));
 }
 

@@ -36,6 +36,11 @@
 /* A collector that closes with data unread sends a reset, which needs this long to come. */
 #define SETTLE_MS		200
 
+/* UDP cannot push back, so a backlog leaves in bursts that a default socket buffer holds. */
+#define UDP_BURST_BYTES		(128 << 10)
+#define UDP_DATAGRAM_COST	1024
+#define UDP_BURST_MS		4
+
 #define RELP_TIMEOUT_MS		90000
 #define KEEPALIVE_S		30
 #define UDP_PAYLOAD_MAX		65507
@@ -46,6 +51,7 @@ struct stream_output {
 	const struct endpoint *endpoint;
 	struct consumer *consumer;
 	struct dialer *dialer;
+	struct event *pause;
 	struct event *retry;
 	unsigned int retry_ms;
 	char problem[128];	/* the last one that was logged */
@@ -61,6 +67,8 @@ struct stream_output {
 	uint64_t written;	/* bytes that have left @out */
 	uint64_t settling;	/* how many of them had arrived at @settling_ms */
 	uint64_t settling_ms;
+	uint64_t burst_bytes;	/* of UDP, since @burst_ms */
+	uint64_t burst_ms;
 	uint64_t commands;	/* of RELP */
 	uint64_t answered;
 	uint64_t answered_ms;
@@ -288,7 +296,22 @@ static ssize_t write_some(struct stream_output *stream)
 	if (send(stream->fd, datagram + sizeof(len), len, 0) < 0)
 		return -1;
 	evbuffer_drain(stream->out, sizeof(len) + len);
+	stream->burst_bytes += UDP_DATAGRAM_COST + len;
 	return (ssize_t)sizeof(len) + len;
+}
+
+static bool must_pause(struct stream_output *stream)
+{
+	static const struct timeval pause = { .tv_usec = UDP_BURST_MS * 1000L };
+
+	if (now_ms() - stream->burst_ms >= UDP_BURST_MS) {
+		stream->burst_ms = now_ms();
+		stream->burst_bytes = 0;
+	}
+	if (stream->burst_bytes < UDP_BURST_BYTES)
+		return false;
+	evtimer_add(stream->pause, &pause);
+	return true;
 }
 
 static void stream_flush(struct part *part, bool durable)
@@ -306,6 +329,8 @@ static void stream_flush(struct part *part, bool durable)
 			stream->gateway->again = true;
 			break;
 		}
+		if (is(stream, ENDPOINT_UDP) && must_pause(stream))
+			break;
 		len = write_some(stream);
 		if (len < 0 && errno == EAGAIN) {
 			event_add(stream->writable, NULL);
@@ -364,6 +389,7 @@ static void stream_free(struct part *part)
 	}
 	disconnect(stream);
 	dialer_free(stream->dialer);
+	event_free(stream->pause);
 	event_free(stream->retry);
 	free(stream);
 }
@@ -398,6 +424,7 @@ void output_stream_start(struct gateway *gateway, const struct endpoint *endpoin
 	stream->consumer = consumer;
 	stream->fd = -1;
 	stream->dialer = dialer_new(gateway->base, endpoint, on_dialed, stream);
+	stream->pause = must(evtimer_new(gateway->base, on_writable, stream));
 	stream->retry = must(evtimer_new(gateway->base, on_retry, stream));
 	gateway_add(gateway, &stream->part, &stream_ops);
 	if (is(stream, ENDPOINT_STANDARD))

@@ -158,7 +158,7 @@ static void create(struct store *store)
 	store_commit(store);
 }
 
-struct store *store_open(const char *path, bool read_only)
+static struct store *open_database(const char *path, bool read_only, bool exclusive)
 {
 	int flags = read_only ? SQLITE_OPEN_READONLY : SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE;
 	struct store *store = zalloc(sizeof(*store));
@@ -169,6 +169,8 @@ struct store *store_open(const char *path, bool read_only)
 	if (!check(store, sqlite3_open_v2(path, &store->db, flags | SQLITE_OPEN_NOMUTEX, NULL)))
 		return store;
 	sqlite3_busy_timeout(store->db, 2000);
+	if (exclusive)
+		execute(store, "PRAGMA locking_mode = EXCLUSIVE");
 	execute(store, "PRAGMA synchronous = FULL; PRAGMA cell_size_check = ON");
 	/* Some distributions turn it on, and it writes every event once more. */
 	execute(store, "PRAGMA secure_delete = OFF");
@@ -184,6 +186,17 @@ struct store *store_open(const char *path, bool read_only)
 		     "it has format %llu and this rebgw reads format %d: use a newer rebgw",
 		     (unsigned long long)version, STORE_VERSION);
 	return store;
+}
+
+struct store *store_open(const char *path, bool read_only)
+{
+	struct store *store = open_database(path, read_only, false);
+
+	if (read_only || store->error != STORE_FAILED)
+		return store;
+	/* A full disk has no room for the index that SQLite shares with other readers. */
+	store_close(store);
+	return open_database(path, false, true);
 }
 
 void store_close(struct store *store)

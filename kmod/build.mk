@@ -8,6 +8,9 @@ KDIR ?= /lib/modules/$(KVER)/build
 KRELEASE = $(shell sed -n 's/.*UTS_RELEASE "\(.*\)"/\1/p' $(KDIR)/include/generated/utsrelease.h)
 MODULE_DIR = $(abspath $(O))/kmod/$(KRELEASE)
 
+# Type information is a debugging aid, and no reason to need pahole.
+WITHOUT_BTF = $(if $(shell command -v pahole),,CONFIG_DEBUG_INFO_BTF_MODULES=)
+
 module:
 	@test -e $(KDIR)/Makefile || { \
 		echo "No kernel headers in $(KDIR). Install linux-headers-$(KVER)," \
@@ -15,4 +18,4 @@ module:
 	@mkdir -p $(MODULE_DIR)
 	@find $(MODULE_DIR) -xtype l -delete
 	@cp -rsf $(addprefix $(CURDIR)/,Kbuild VERSION kmod include) $(MODULE_DIR)
-	$(MAKE) -C $(KDIR) M=$(MODULE_DIR) $(KBUILD_ARGS) modules
+	$(MAKE) -C $(KDIR) M=$(MODULE_DIR) $(WITHOUT_BTF) $(KBUILD_ARGS) modules

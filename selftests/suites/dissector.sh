@@ -9,7 +9,7 @@
 UDP_PORT=7123
 
 # seen PATTERN: in a packet's line of fields.
-seen() { grep -qE "$1" fields || fail "no packet matches '$1'"; }
+seen() { grep -qE "$1" packets || fail "no packet matches '$1'"; }
 
 test_tshark_names_every_kind_of_packet_and_frame() {
 	local capture
@@ -26,14 +26,14 @@ test_tshark_names_every_kind_of_packet_and_frame() {
 	transfer sen1 eng1 text
 	block_direct sen1 eng1
 	transfer sen1 eng1 text --plaintext
-	kill $capture
-	wait $capture
+	kill "$capture"
+	wait "$capture"
 	[ -z "${REB_VERBOSE:-}" ] || cp capture "$O/results/reb.pcap"
 
 	tshark -n -X "lua_script:$REB_TOP/userspace/dissector/reb.lua" -r capture -T fields \
 		-E separator='|' -e _ws.col.Protocol -e _ws.col.Info -e reb.open.port \
-		-e reb.reset.reason -e reb.block.data -e reb.state.end -e _ws.expert > fields
-	expect_eq "$(grep -vc '^REB|.*|$' fields || :)" 0 "packets with a fault, or not taken"
+		-e reb.reset.reason -e reb.block.data -e reb.state.end -e _ws.expert > packets
+	expect_eq "$(grep -vc '^REB|.*|$' packets || :)" 0 "packets with a fault, or not taken"
 	seen 'sen1: Handshake Initiation'
 	seen 'eng1: Handshake Response'
 	seen 'sen1: Handshake Confirmation'

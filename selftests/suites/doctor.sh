@@ -24,7 +24,7 @@ stage_host() {
 	ip netns add sen1
 	# The guest's writes stay in its own memory.
 	for marker in /.dockerenv /run/.containerenv; do
-		rm -f $marker
+		rm -f "$marker"
 	done
 }
 
@@ -40,11 +40,11 @@ diagnose_missing_module() {
 	finds module --config config
 	says "dkms autoinstall"
 	echo 'updates/dkms/reb.ko:' > "$kernel/modules.dep"
-	mkdir -p $efi
-	printf '\6\0\0\0\0' > $efi/SecureBoot-8be4df61-93ca-11d2-aa0d-00e098032b8c
+	mkdir -p "$efi"
+	printf '\6\0\0\0\0' > "$efi"/SecureBoot-8be4df61-93ca-11d2-aa0d-00e098032b8c
 	finds module --config config
 	says "Run modprobe reb"
-	printf '\6\0\0\0\1' > $efi/SecureBoot-8be4df61-93ca-11d2-aa0d-00e098032b8c
+	printf '\6\0\0\0\1' > "$efi"/SecureBoot-8be4df61-93ca-11d2-aa0d-00e098032b8c
 	finds "module secure-boot" --config config
 	says mokutil
 	touch /run/.containerenv

@@ -39,7 +39,7 @@ test_rebcat_splits_a_line_longer_than_a_message() {
 	wait_for_listener eng1 5000
 	truncate -s $(((16 << 20) + 5)) long
 	in_node eng1 rebcat core:5000 < long
-	wait $receiver
+	wait "$receiver"
 	cmp long received
 }
 
@@ -69,7 +69,7 @@ test_rebcat_fails_unless_all_is_acknowledged_and_written() {
 	receiver=$!
 	wait_for_listener eng1 5000
 	echo lost | in_node sen1 rebcat core 5000 || :
-	expect_status 1 wait $receiver
+	expect_status 1 wait "$receiver"
 	grep -q 'No space left' receiver.log
 
 	spawn eng1 rebcat -l 5001 > received
@@ -81,7 +81,7 @@ test_rebcat_fails_unless_all_is_acknowledged_and_written() {
 		cut_uplink 3
 		echo second)
 	sender=$!
-	expect_status 1 wait $sender
+	expect_status 1 wait "$sender"
 	expect_match "$(< sender.log)" 'timed out.*1 of 2 messages were acknowledged'
 }
 

@@ -141,7 +141,7 @@ test_ping_starts_a_session_and_monitor_sees_it() {
 	monitor=$!
 	wait_for 10 grep -q waiting events.log
 	shows '^1: 10.0.1.2 > 10.0.2.2: [0-9.]+m?s$' ping -c 1 eng1
-	wait $monitor
+	wait "$monitor"
 	grep -qE '^[0-9:.]{12} eng1 session up' events.log
 	expect_status 1 in_node sen1 setpriv --bounding-set -net_admin rebconf ping eng1 2> said.log
 	grep -q CAP_NET_ADMIN said.log

@@ -84,6 +84,7 @@ struct rebnl_peer {
 	uint64_t memory;
 	uint64_t session_age_ms;
 	uint64_t key_age_ms;
+	uint64_t key_tag;
 	uint64_t silence_ms;
 	unsigned int uplink_count;
 	struct rebnl_uplink uplinks[REB_UPLINKS_MAX];

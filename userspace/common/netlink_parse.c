@@ -81,6 +81,7 @@ static const struct field peer_fields[] = {
 	[REB_A_SESSION_AGE_MS]		= FIELD(NUMBER, rebnl_peer, session_age_ms),
 	[REB_A_KEY_AGE_MS]		= FIELD(NUMBER, rebnl_peer, key_age_ms),
 	[REB_A_SILENCE_MS]		= FIELD(NUMBER, rebnl_peer, silence_ms),
+	[REB_A_KEY_TAG]			= FIELD(NUMBER, rebnl_peer, key_tag),
 };
 
 static const struct field channel_fields[] = {

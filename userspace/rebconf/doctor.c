@@ -138,7 +138,7 @@ static void examine_daemon(struct doctor *doctor)
 
 	if (!local->daemon)
 		doctor_report(doctor, SEVERITY_ERROR, "daemon",
-			      "rebd is not running%s\nStart it with systemctl start rebd, or rebd --node NODE. If it stops again, journalctl -u rebd says why.",
+			      "rebd is not running%s\nRun systemctl enable --now rebd@NODE, or rebd --node NODE. If it stops again, journalctl -u rebd@NODE says why.",
 			      local->id ? ": channels go on, but no session can start or get a new key" :
 					  " in this network namespace");
 	else if (!status)

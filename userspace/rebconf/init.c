@@ -87,7 +87,8 @@ static int run_init(const struct command *command)
 	printf("%s: %d node%s\n", path, command->count, command->count == 1 ? "" : "s");
 	genkeys(&order);
 	puts("\nCopy nodes.cfg and the node's own key file to " CONFIG_DIR_DEFAULT " on each host,\n"
-	     "let its UDP ports through the firewall, and start rebd --node NODE there.");
+	     "let its UDP ports through the firewall, and start rebd there:\n"
+	     "systemctl enable --now rebd@NODE, or rebd --node NODE");
 	edit_close(&edit);
 	free(uplinks);
 	return EXIT_SUCCESS;

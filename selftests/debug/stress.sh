@@ -55,7 +55,7 @@ test_everything_happens_at_once() {
 	write_config
 	for node in "${NODES[@]}"; do start_node "$node"; done
 
-	while [ $SECONDS -lt $end ] || [ $round -lt 4 ]; do
+	while ((SECONDS < end || round < 4)); do
 		sleep 2
 		reload
 		case $((round++ % 4)) in

@@ -3,7 +3,7 @@
 # shellcheck disable=SC2154 # run.sh writes the job
 #
 # Process 1 of the guest: loads the module, runs the job on the second serial
-# port, checks that nothing is left behind and powers off. What it says on the
+# port, checks that nothing is left behind and stops. What it says on the
 # console after "guest: " fails the run.
 
 [ $$ -eq 1 ] || exit 1
@@ -71,4 +71,4 @@ else
 fi
 stty -F /dev/ttyS1 opost	# waits for the port to drain
 stty opost
-exec busybox poweroff -f
+exec busybox reboot -f	# which ends QEMU

@@ -117,11 +117,13 @@ if [ ! "$smp" ]; then
 	qemu+=(-accel tcg -icount "shift=0,sleep=off" -rtc clock=vm -smp 1 -cpu max)
 elif [ -w /dev/kvm ] && grep -qwE 'vmx|svm' /proc/cpuinfo; then
 	clock=smp
-	qemu+=(-accel kvm -accel "tcg,thread=multi" -smp 2 -cpu max)
+	qemu+=(-accel kvm -accel "tcg,thread=multi" -smp "2,sockets=2" -cpu max)
 else
 	clock=smp
-	qemu+=(-accel "tcg,thread=multi" -smp 2 -cpu max)
+	qemu+=(-accel "tcg,thread=multi" -smp "2,sockets=2" -cpu max)
 fi
+# Under all its checks, the debug kernel takes a minute to interpret ACPI's PCI tables.
+[ "$kernel" != debug ] || append+=" pci=noacpi"
 qemu+=(-append "console=ttyS0 loglevel=5 panic=-1 oops=panic no_timer_check cryptomgr.notests$append")
 
 write_job "$@" > "$run/job"

@@ -163,7 +163,7 @@ static void start(void *(*run)(void *), unsigned int count)
 
 	while (count--)
 		if (pthread_create(&thread, NULL, run, NULL))
-			die("cannot start a thread");
+			die("cannot create a thread");
 }
 
 /* Tries again, for allocations may be made to fail. */

@@ -15,12 +15,26 @@
 
 #define ARRAY_SIZE(a)		(sizeof(a) / sizeof((a)[0]))
 #define DIV_ROUND_UP(n, d)	(((n) + (d) - 1) / (d))
+#define round_up(x, y)		((((x) - 1) | (typeof(x))((y) - 1)) + 1)
 #define container_of(p, type, member) ((type *)((char *)(p) - offsetof(type, member)))
 
-#define min(a, b)		({ typeof(a) _l = (a); typeof(b) _r = (b); _l < _r ? _l : _r; })
-#define max(a, b)		({ typeof(a) _x = (a); typeof(b) _y = (b); _x > _y ? _x : _y; })
+#define __PASTE(a, b)		a##b
+#define __UNIQUE(name, n)	__PASTE(name, n)
+#define __pick(a, b, op, l, r)	({ __auto_type l = (a); __auto_type r = (b); l op r ? l : r; })
+#define min(a, b)	__pick(a, b, <, __UNIQUE(_l, __COUNTER__), __UNIQUE(_r, __COUNTER__))
+#define max(a, b)	__pick(a, b, >, __UNIQUE(_l, __COUNTER__), __UNIQUE(_r, __COUNTER__))
 #define min_t(type, a, b)	min((type)(a), (type)(b))
 #define max_t(type, a, b)	max((type)(a), (type)(b))
 #define clamp_t(type, v, lo, hi) min_t(type, max_t(type, v, lo), hi)
+
+static inline unsigned long int_sqrt(unsigned long x)
+{
+	unsigned long root = 0, bit;
+
+	for (bit = 1UL << (4 * sizeof(x) - 1); bit; bit >>= 1)
+		if ((root | bit) * (root | bit) <= x)
+			root |= bit;
+	return root;
+}
 
 #endif /* _REB_SHIM_KERNEL_H */

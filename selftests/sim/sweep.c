@@ -1,0 +1,186 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Varies one thing at a time around the reference network, to show any cliff.
+ * It takes the name of one sweep, and SEED from the environment.
+ */
+
+#include <string.h>
+
+#include "sim.h"
+
+#define START_US	(4 * REB_SECOND)
+
+struct setup {
+	double delay_ms;	/* one way, on the fastest path */
+	double rate_mbit;	/* of each of the sender's uplinks; 0 for no limit */
+	double queue;		/* packets */
+	double loss_percent;
+	double burst;
+	double jitter_ms;
+	double size;
+	double uplinks;		/* on each side */
+	double deadline;	/* in one-way delays */
+	double per_second;
+};
+
+struct axis {
+	const char *name;
+	size_t offset;
+	double values[8];	/* until a negative one */
+};
+
+#define AXIS(field, ...) { #field, offsetof(struct setup, field), { __VA_ARGS__, -1 } }
+
+static void build(const struct setup *setup)
+{
+	u32 half_us = (u32)(setup->delay_ms * REB_MS / 2);
+	unsigned int i;
+
+	sim_init(strtoull(getenv("SEED") ?: "1", NULL, 0));
+	for (i = 0; i < setup->uplinks; i++) {
+		struct sim_uplink *uplink = sim_add_uplink(0, i ? half_us * 3 / 2 : half_us);
+
+		sim_add_uplink(1, uplink->out.delay_us);
+		sim_set_loss(uplink, setup->loss_percent / 100, setup->burst);
+		sim_set_rate(uplink, (u32)(setup->rate_mbit * 1000), (u32)setup->queue);
+		uplink->out.jitter_us = (u32)(setup->jitter_ms * REB_MS);
+	}
+	sim_add_relay(half_us / 2);
+	sim_connect();
+}
+
+static struct sim_flow *add_events(const struct setup *setup, u32 seconds)
+{
+	return sim_add_flow(&(struct sim_flow){
+		.size_min = (u32)setup->size, .interval_us = (u32)(REB_SECOND / setup->per_second),
+		.deadline_us = (u32)(setup->deadline * setup->delay_ms * REB_MS),
+		.start_us = START_US, .stop_us = START_US + (u64)seconds * REB_SECOND,
+	});
+}
+
+static void print_latency(struct sim_flow *flow)
+{
+	printf("  median %7.1f  p99 %7.1f  p99.9 %7.1f  worst %7.1f ms",
+	       sim_latency_us(flow, 0.5) / 1e3, sim_latency_us(flow, 0.99) / 1e3,
+	       sim_latency_us(flow, 0.999) / 1e3, sim_latency_us(flow, 1) / 1e3);
+}
+
+static void print_events(struct sim_flow *flow)
+{
+	print_latency(flow);
+	printf("  wire %.2f%s", (double)sim.sides[0].wire_bytes / (double)flow->bytes_received,
+	       flow->received == flow->sent ? "" : "  UNFINISHED");
+}
+
+static void events(const struct setup *setup)
+{
+	struct sim_flow *flow = add_events(setup, 30);
+
+	sim_run_until(flow->stop_us + 10ULL * REB_SECOND);
+	print_events(flow);
+}
+
+static void cuts(const struct setup *setup)
+{
+	struct sim_flow *flow = add_events(setup, 10);
+
+	sim_run_until(START_US + 5 * REB_SECOND);
+	if (setup->uplinks > 1)
+		sim_set_cut(&sim.sides[0].uplinks[0], true);
+	else
+		sim.direct_blocked = true;
+	sim_run_until(flow->stop_us + 10ULL * REB_SECOND);
+	print_events(flow);
+}
+
+static void transfer(const struct setup *setup, u32 size)
+{
+	u32 seconds = setup->rate_mbit > 100 ? 5 : 20;
+	struct sim_flow *flow = sim_add_flow(&(struct sim_flow){
+		.size_min = size, .start_us = START_US, .stop_us = REB_NEVER,
+	});
+	double mbit;
+
+	sim_run_until(START_US + (u64)seconds * REB_SECOND);
+	mbit = (double)flow->bytes_received * 8 / 1e6 / seconds;
+	printf("  %7.2f Mbit/s  %3.0f%% of the links  %4.1f%% lost  wire %.2f", mbit,
+	       100 * mbit / setup->rate_mbit / setup->uplinks,
+	       100.0 * (double)sim_counter(0, REB_COUNTER_packets_lost) /
+	       (double)sim_counter(0, REB_COUNTER_packets_sent),
+	       (double)sim.sides[0].wire_bytes / (double)flow->bytes_received);
+}
+
+static void bulk(const struct setup *setup)
+{
+	transfer(setup, (u32)setup->size);
+}
+
+static void mixed(const struct setup *setup)
+{
+	struct sim_flow *flow = add_events(setup, 20);
+
+	transfer(setup, 16384);
+	print_latency(flow);
+}
+
+static const struct sweep {
+	const char *name;
+	void (*run)(const struct setup *setup);
+	struct setup base;
+	struct axis axes[10];
+} sweeps[] = {
+	{ "events", events, { 20, 0, 0, 5, 1, 0, 1990, 2, 2.5, 127 }, {
+		AXIS(loss_percent, 0, 0.5, 2, 5, 15, 30), AXIS(burst, 2, 5, 20),
+		AXIS(delay_ms, 1, 5, 100, 300), AXIS(size, 10, 200, 1400, 16384, 100000),
+		AXIS(uplinks, 1, 3, 4), AXIS(deadline, 0, 1.2, 5, 10, 50),
+		AXIS(rate_mbit, 1.5, 2.5, 4, 20), AXIS(per_second, 1, 10, 5000),
+		AXIS(jitter_ms, 2, 10) } },
+	{ "cuts", cuts, { 20, 0, 0, 0, 1, 0, 1990, 2, 2.5, 127 }, {
+		AXIS(deadline, 0, 2.5, 5, 10, 50), AXIS(delay_ms, 1, 5, 100, 300),
+		AXIS(uplinks, 1, 3, 4), AXIS(loss_percent, 5, 15), AXIS(size, 10, 100000) } },
+	{ "bulk", bulk, { 20, 20, 100, 0, 1, 0, 16384, 2, 0, 0 }, {
+		AXIS(loss_percent, 0, 1, 5, 15, 30), AXIS(delay_ms, 1, 5, 100, 300),
+		AXIS(rate_mbit, 0.1, 1, 5, 100, 400), AXIS(queue, 2, 5, 20, 1000),
+		AXIS(size, 50, 1000000, 16777216), AXIS(uplinks, 1, 3, 4), AXIS(jitter_ms, 2, 10) } },
+	{ "lossy-bulk", bulk, { 20, 20, 100, 5, 1, 0, 16384, 2, 0, 0 }, {
+		AXIS(burst, 2, 5, 20), AXIS(delay_ms, 1, 5, 100, 300),
+		AXIS(rate_mbit, 0.1, 1, 5, 100), AXIS(queue, 5, 20) } },
+	{ "mixed", mixed, { 20, 20, 100, 0, 1, 0, 1990, 2, 2.5, 127 }, {
+		AXIS(loss_percent, 0, 5), AXIS(rate_mbit, 5, 100), AXIS(queue, 10, 1000),
+		AXIS(uplinks, 1, 3) } },
+};
+
+static void run_sweep(const struct sweep *sweep)
+{
+	const struct axis *axis;
+	const double *value;
+
+	for (axis = sweep->axes; axis->name; axis++) {
+		for (value = axis->values; *value >= 0; value++) {
+			struct setup setup = sweep->base;
+
+			*(double *)((char *)&setup + axis->offset) = *value;
+			printf("%-10s %-12s %8.10g", sweep->name, axis->name, *value);
+			build(&setup);
+			sweep->run(&setup);
+			sim_finish();
+			putchar('\n');
+			fflush(stdout);
+		}
+	}
+}
+
+int main(int argc, char **argv)
+{
+	unsigned int i, ran = 0;
+
+	for (i = 0; i < ARRAY_SIZE(sweeps); i++) {
+		if (argc > 1 && strcmp(argv[1], sweeps[i].name) != 0)
+			continue;
+		run_sweep(&sweeps[i]);
+		ran++;
+	}
+	if (!ran)
+		fprintf(stderr, "usage: sweep [events | cuts | bulk | lossy-bulk | mixed]\n");
+	return !ran;
+}

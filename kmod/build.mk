@@ -18,4 +18,4 @@ module:
 	@mkdir -p $(MODULE_DIR)
 	@find $(MODULE_DIR) -xtype l -delete
 	@cp -rsf $(addprefix $(CURDIR)/,Kbuild VERSION kmod include) $(MODULE_DIR)
-	$(MAKE) -C $(KDIR) M=$(MODULE_DIR) $(WITHOUT_BTF) $(KBUILD_ARGS) modules
+	$(MAKE) -C $(KDIR) O= M=$(MODULE_DIR) $(WITHOUT_BTF) $(KBUILD_ARGS) modules

@@ -24,6 +24,7 @@
 #define LONG_QUEUE_US	(12 * REB_MS)
 #define LONG_QUEUE_ROUNDS 5
 
+#define CALM_ROUNDS	12		/* without a queue, to reach the boldest growth */
 #define BASE_LIFETIME_US (8 * REB_SECOND) /* a drain then costs about 1% */
 #define DRAIN_ROUNDS	2		/* one to empty the queue, one to see it */
 #define BURST_US	REB_MS		/* batches well, and adds little delay */
@@ -50,7 +51,7 @@ void reb_congestion_init(struct reb_congestion *cc, u64 now)
 
 	memset(cc, 0, sizeof(*cc));
 	cc->frozen_until_us = frozen_until_us;
-	cc->starting = true;
+	cc->starting = now >= frozen_until_us;
 	cc->round_start_us = now;
 	set_window(cc, now < frozen_until_us ? WINDOW_MIN : WINDOW_INITIAL, RTT_UNKNOWN_US);
 }
@@ -79,7 +80,24 @@ void reb_congestion_sent(struct reb_congestion *cc, unsigned int len, u64 now)
 	u64 earliest_ns = (now - min_t(u64, now, BURST_US)) * 1000;
 
 	cc->in_flight += len;
+	/* Grow somewhat ahead of need, or each burst of events would wait. */
+	cc->limited |= cc->in_flight > cc->window / 2;
 	cc->pace_ns = max(cc->pace_ns, earliest_ns) + div_u64((u64)len * 1000 * REB_MS, cc->rate);
+}
+
+void reb_congestion_acked(struct reb_congestion *cc, unsigned int len, u64 sent_us, u32 rtt_us)
+{
+	cc->round_bytes += len;
+	cc->sample.packets += sent_us >= cc->sample_us;
+	if (unlikely(cc->starting) && (cc->limited || cc->was_limited) && !cc->trial.packets &&
+	    sent_us >= cc->sample_us && rtt_us < cc->base_rtt_us + 2 * QUEUE_US)
+		set_window(cc, cc->window + len, max(rtt_us, 1U));
+}
+
+void reb_congestion_lost(struct reb_congestion *cc, u64 sent_us)
+{
+	cc->sample.packets += sent_us >= cc->sample_us;
+	cc->sample.lost += sent_us >= cc->sample_us;
 }
 
 static void lower(u32 *lowest, u32 value)
@@ -99,18 +117,49 @@ void reb_congestion_rtt(struct reb_congestion *cc, u32 rtt_us, u64 now)
 	lower(&cc->round_rtt_us, rtt_us);
 }
 
-/* Whether @lost of @packets is more than chance makes of the background loss. */
-static bool excess_loss(const struct reb_congestion *cc, u32 lost, u32 packets, u32 spare)
+/* Whether @tally has lost more than chance makes of the rate @loss. */
+static bool exceeds(struct reb_tally tally, u32 loss, u32 spare)
 {
-	u32 expected = scale(packets, cc->background_loss, REB_LOSS_ONE);
+	u32 expected = scale(tally.packets, loss, REB_LOSS_ONE);
 
-	return lost > expected + int_sqrt(6UL * expected) + spare;
+	return tally.lost > expected + int_sqrt(6UL * expected) + spare;
 }
 
-static void restart_sample(struct reb_congestion *cc)
+static u32 loss_of(struct reb_tally tally)
 {
-	cc->sample_packets = 0;
-	cc->sample_lost = 0;
+	return scale(tally.lost, REB_LOSS_ONE, tally.packets);
+}
+
+/* The window changes, so packets that are still under way say nothing about the new one. */
+static u32 change(struct reb_congestion *cc, u32 window, u64 now)
+{
+	cc->sample = (struct reb_tally){};
+	cc->sample_us = now;
+	cc->settling = true;
+	return window;
+}
+
+/* The window that would have been just enough for what arrived in this round. */
+static u32 delivered_window(const struct reb_congestion *cc)
+{
+	return scale(cc->delivery_rate, cc->base_rtt_us, REB_MS);
+}
+
+static u32 end_trial(struct reb_congestion *cc, u64 now)
+{
+	u32 loss = min(loss_of(cc->sample), BACKGROUND_MAX), window = cc->trial_window;
+
+	cc->background_loss = cc->background_loss ? (cc->background_loss + loss) / 2 : loss;
+	loss = max(loss, cc->background_loss);
+	/* Ending the start by mistake is costly, and going on shows the truth in a round. */
+	if (exceeds(cc->trial, cc->starting ? loss + loss / 2 + REB_LOSS_ONE / 20 : loss, 2)) {
+		cc->starting = false;
+		cc->calm_rounds = 0;
+		window = min(window, scale(cc->window, REB_LOSS_ONE,
+					   REB_LOSS_ONE - cc->background_loss));
+	}
+	cc->trial.packets = 0;
+	return change(cc, window, now);
 }
 
 /*
@@ -118,40 +167,31 @@ static void restart_sample(struct reb_congestion *cc)
  * policer that we overrun. Only the second kind ends when we send no more than
  * what arrived, so try that. Returns the window, or 0 to leave it to the queue.
  */
-static u32 judge_loss(struct reb_congestion *cc)
+static u32 judge_loss(struct reb_congestion *cc, u64 now)
 {
-	u32 loss, window = 0;
+	u32 loss, arrived;
 
-	cc->sample_packets += cc->round_acked + cc->round_lost;
-	cc->sample_lost += cc->round_lost;
-	if (cc->sample_packets < SAMPLE_PACKETS)
-		return cc->trial_loss ? cc->window : 0;
+	if (cc->sample.packets < SAMPLE_PACKETS)
+		return cc->trial.packets ? cc->window : 0;
+	if (cc->trial.packets)
+		return end_trial(cc, now);
 
-	loss = scale(cc->sample_lost, REB_LOSS_ONE, cc->sample_packets);
-	if (cc->trial_loss) {
-		if (loss >= cc->trial_loss / 3 && loss <= BACKGROUND_MAX + BACKGROUND_MAX / 4) {
-			cc->background_loss = min((loss + cc->trial_loss) / 2, BACKGROUND_MAX);
-			window = cc->trial_window;
-		} else {
-			cc->starting = false;
-			cc->calm_rounds = 0;
-		}
-		cc->trial_loss = 0;
-	} else if (cc->was_limited && excess_loss(cc, cc->sample_lost, cc->sample_packets, 2)) {
-		cc->trial_loss = loss;
+	loss = loss_of(cc->sample);
+	if (cc->was_limited && exceeds(cc->sample, cc->background_loss, 2)) {
+		cc->trial = cc->sample;
 		cc->trial_window = cc->window;
-		cc->settle_rounds = 1;
-		window = scale(cc->window, REB_LOSS_ONE - min(loss, REB_LOSS_ONE / 2),
-			       REB_LOSS_ONE) / 8 * 7;
-	} else if (loss < cc->background_loss) {
-		cc->background_loss -= DIV_ROUND_UP(cc->background_loss - loss, 16);
-	} else {
-		/* Loss that creeps up with our rate must not become the background. */
-		cc->background_loss += (min(loss, BACKGROUND_MAX) - cc->background_loss) /
-				       (cc->was_limited ? 32 : 8);
+		arrived = max(delivered_window(cc), scale(cc->peak_rate, cc->base_rtt_us, REB_MS));
+		arrived = min(arrived, scale(cc->window, REB_LOSS_ONE - loss, REB_LOSS_ONE));
+		return change(cc, max(arrived / 8 * 7, cc->window / 8), now);
 	}
-	restart_sample(cc);
-	return window;
+	/* Loss that creeps up with our rate must not become the background. */
+	if (loss < cc->background_loss)
+		cc->background_loss -= DIV_ROUND_UP(cc->background_loss - loss, 16);
+	else
+		cc->background_loss += (min(loss, BACKGROUND_MAX) - cc->background_loss) /
+				       (cc->was_limited ? 64 : 8);
+	cc->sample = (struct reb_tally){};
+	return 0;
 }
 
 static u32 follow_queue(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing)
@@ -164,55 +204,55 @@ static u32 follow_queue(struct reb_congestion *cc, u32 rtt_us, unsigned int shar
 			return cc->window;
 		cc->starting = false;
 		cc->calm_rounds = 0;
-		return cc->window - min((queued - target) / 2, cc->window / 4);
+		if (queued < 2 * target)
+			return cc->window - (queued - target) / 2;
+		cc->settling = true;
+		return cc->window - min(queued - target, cc->window / 2);
 	}
-	if (!cc->limited)
+	if (!cc->limited || cc->starting)
 		return cc->window;
 	if (queued > target / 2) {
 		cc->calm_rounds = 0;
 		return cc->window + (target - queued) / 2;
 	}
-	if (cc->starting)
-		return cc->window * 2;
 	/* The longer the link has had room, the bolder the step, up to a quarter. */
-	cc->calm_rounds = min(cc->calm_rounds + 1, 16);
-	return cc->window + max(scale(cc->window, cc->calm_rounds * cc->calm_rounds, 1024), PACKET);
+	cc->calm_rounds = min(cc->calm_rounds + 1, CALM_ROUNDS);
+	return cc->window + max(scale(cc->window, cc->calm_rounds * cc->calm_rounds,
+				      4 * CALM_ROUNDS * CALM_ROUNDS), PACKET / sharing);
 }
 
 /* CUBIC's decrease, and an increase that the routes share as one flow's. */
-static u32 compete(struct reb_congestion *cc, unsigned int sharing)
+static u32 compete(struct reb_congestion *cc, unsigned int sharing, u64 now)
 {
-	u32 spare = cc->background_loss > REB_LOSS_ONE / 100;
-
-	if (excess_loss(cc, cc->round_lost, cc->round_acked + cc->round_lost, spare)) {
-		cc->settle_rounds = 1;
-		return cc->window / 10 * 7;
-	}
-	return cc->window + (cc->limited ? PACKET / sharing : 0);
+	if (exceeds(cc->sample, cc->background_loss, cc->background_loss > REB_LOSS_ONE / 100))
+		return change(cc, cc->window / 10 * 7, now);
+	cc->sample = (struct reb_tally){};
+	return cc->window + (cc->limited ? PACKET / (sharing * sharing) : 0);
 }
 
 static bool long_queue(const struct reb_congestion *cc, u32 rtt_us)
 {
-	u32 packets_us = scale(WINDOW_MIN, REB_MS, max(cc->peak_rate, 1U));
+	u32 packets_us = scale(2 * WINDOW_MIN, REB_MS, max(cc->peak_rate, 1U));
 
 	return rtt_us - cc->base_rtt_us > (u64)LONG_QUEUE_US + packets_us;
 }
 
-static void watch_competition(struct reb_congestion *cc, u32 rtt_us)
+/* A queue of our own would shrink as we give way. */
+static void watch_competition(struct reb_congestion *cc, u32 rtt_us, u64 now)
 {
-	if (long_queue(cc, rtt_us) && cc->was_limited) {
-		cc->queued_rounds = min(cc->queued_rounds + 1, LONG_QUEUE_ROUNDS);
-		if (cc->queued_rounds == LONG_QUEUE_ROUNDS && !cc->competing) {
-			cc->competing = true;
-			cc->starting = false;
-			cc->trial_loss = 0;
-			/* Take back part of what we yielded to the other flow. */
-			cc->window = max(cc->window, scale(cc->peak_rate, rtt_us, 3 * REB_MS));
-		}
-	} else {
+	u32 queue_us = rtt_us - cc->base_rtt_us;
+
+	if (queue_us < QUEUE_US)
+		cc->competing = false;
+	if (cc->competing || !long_queue(cc, rtt_us) || !cc->was_limited) {
 		cc->queued_rounds = 0;
-		if (rtt_us - cc->base_rtt_us < QUEUE_US)
-			cc->competing = false;
+	} else if (queue_us >= cc->last_queue_us - cc->last_queue_us / 8 &&
+		   ++cc->queued_rounds == LONG_QUEUE_ROUNDS) {
+		cc->competing = true;
+		cc->starting = false;
+		cc->trial.packets = 0;
+		/* Take back part of what we yielded to the other flow. */
+		cc->window = change(cc, max(cc->window, scale(cc->peak_rate, rtt_us, 3 * REB_MS)), now);
 	}
 }
 
@@ -235,7 +275,7 @@ static bool renew_base(struct reb_congestion *cc, u32 rtt_us, u64 now)
 							   cc->next_base_rtt_us + 2 * QUEUE_US,
 							   REB_MS * 3 / 4));
 		cc->queued_rounds = 0;
-		cc->settle_rounds = 1;
+		cc->settling = true;
 	} else if (now < cc->base_end_us) {
 		return false;
 	} else if (cc->was_limited && cc->next_base_rtt_us > cc->base_rtt_us + QUEUE_US / 3) {
@@ -259,15 +299,14 @@ static u32 next_window(struct reb_congestion *cc, u32 rtt_us, unsigned int shari
 		return WINDOW_MIN;
 	if (renew_base(cc, rtt_us, now))
 		return cc->window;
-	watch_competition(cc, rtt_us);
-	if (cc->settle_rounds) {
-		cc->settle_rounds--;
-		restart_sample(cc);
+	watch_competition(cc, rtt_us, now);
+	if (cc->settling) {
+		cc->settling = false;
 		return cc->window;
 	}
 	if (cc->competing)
-		return compete(cc, sharing);
-	window = judge_loss(cc);
+		return compete(cc, sharing, now);
+	window = judge_loss(cc, now);
 	return window ? window : follow_queue(cc, rtt_us, sharing);
 }
 
@@ -283,13 +322,12 @@ void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 n
 	cc->peak_rate = max(cc->peak_rate, cc->delivery_rate);
 	set_window(cc, next_window(cc, rtt_us, max(sharing, 1U), now), rtt_us);
 
+	cc->last_queue_us = rtt_us - min(rtt_us, cc->base_rtt_us);
 	cc->was_limited = cc->limited;
 	cc->limited = false;
 	cc->round_start_us = now;
 	cc->round_rtt_us = 0;
 	cc->round_bytes = 0;
-	cc->round_acked = 0;
-	cc->round_lost = 0;
 }
 
 void reb_congestion_distrust(struct reb_congestion *cc, u64 now)
@@ -297,6 +335,6 @@ void reb_congestion_distrust(struct reb_congestion *cc, u64 now)
 	cc->frozen_until_us = now + DISTRUST_US;
 	cc->starting = false;
 	cc->drain_rounds = 0;
-	cc->trial_loss = 0;
+	cc->trial.packets = 0;
 	set_window(cc, WINDOW_MIN, max(cc->base_rtt_us, RTT_UNKNOWN_US));
 }

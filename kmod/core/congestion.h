@@ -10,6 +10,11 @@
 
 #define REB_LOSS_ONE	65536U		/* the fixed-point 1 of loss rates */
 
+struct reb_tally {
+	u32 packets;
+	u32 lost;
+};
+
 struct reb_congestion {
 	u32 window;		/* bytes that may be in flight */
 	u32 in_flight;
@@ -26,22 +31,22 @@ struct reb_congestion {
 	u64 round_start_us;
 	u32 round_rtt_us;	/* its lowest */
 	u32 round_bytes;
-	u32 round_acked;	/* packets, as are the next three */
-	u32 round_lost;
-	u32 sample_packets;
-	u32 sample_lost;
+	u32 last_queue_us;	/* of the round before */
 
-	u32 background_loss;	/* the loss that stays when we slow down */
-	u32 trial_loss;		/* the loss that began a trial; 0 outside one */
+	/* What became of the packets sent since sample_us. */
+	u64 sample_us;
+	struct reb_tally sample;
+	struct reb_tally trial;	/* the sample that began a trial; empty outside one */
 	u32 trial_window;	/* the window before it */
+	u32 background_loss;	/* the loss that stays when we slow down */
 	u32 drain_window;	/* the window before the drain */
 	u16 calm_rounds;	/* since the last sign of congestion */
 	u8 queued_rounds;	/* in a row, with a long queue */
-	u8 settle_rounds;	/* until a change shows in the acknowledgements */
 	u8 drain_rounds;
+	bool settling;		/* the last change does not show yet */
 	bool starting;
 	bool competing;		/* with a flow that fills the queue */
-	bool limited;		/* data waited for this route in this round */
+	bool limited;		/* most of the window was used in this round */
 	bool was_limited;
 };
 
@@ -54,6 +59,8 @@ u64 reb_congestion_ready_at(const struct reb_congestion *cc, u32 rtt_us, bool ur
 u32 reb_congestion_burst(const struct reb_congestion *cc, bool urgent);
 
 void reb_congestion_sent(struct reb_congestion *cc, unsigned int len, u64 now);
+void reb_congestion_acked(struct reb_congestion *cc, unsigned int len, u64 sent_us, u32 rtt_us);
+void reb_congestion_lost(struct reb_congestion *cc, u64 sent_us);
 void reb_congestion_rtt(struct reb_congestion *cc, u32 rtt_us, u64 now);
 
 /*

@@ -7,6 +7,7 @@
  */
 
 #include <linux/errno.h>
+#include <linux/math64.h>
 #include <linux/reb.h>
 
 #include "channel.h"
@@ -73,7 +74,7 @@ void reb_inbound_start(struct reb_channel *channel)
 	if (!fits_share(session, in->window, INITIAL_SHARE))
 		in->window = WINDOW_MIN;
 	in->limit = in->window;
-	in->opened_us = session->now;
+	in->tuned_us = session->now;
 	promise(channel, in->window);
 }
 
@@ -106,7 +107,8 @@ static void tune_window(struct reb_channel *channel)
 	struct reb_session *session = channel->session;
 	struct reb_route *route = reb_session_best_route(session);
 	struct reb_inbound *in = &channel->in;
-	u64 took_us = session->now - in->opened_us;
+	u32 quarters = max_t(u32, (u32)(in->read - in->tuned_read) / (in->window / 4), 1);
+	u64 took_us = div_u64(session->now - in->tuned_us, quarters);
 
 	if (took_us < max(route ? GROW_ROUND_TRIPS * route->rtt_us : 0, GROW_MIN_US)) {
 		if (fits_share(session, in->window, GROWTH_SHARE))
@@ -115,6 +117,8 @@ static void tune_window(struct reb_channel *channel)
 		in->window /= 2;
 	}
 	in->window = min(in->window, largest_window(in));
+	in->tuned_us = session->now;
+	in->tuned_read = in->read;
 }
 
 static void set_limit(struct reb_channel *channel, u64 limit)
@@ -123,7 +127,6 @@ static void set_limit(struct reb_channel *channel, u64 limit)
 
 	if (limit > in->limit) {
 		in->limit = limit;
-		in->opened_us = channel->session->now;
 		reb_control_request(channel);
 	}
 	promise(channel, max_t(u32, in->window, in->limit - in->read));

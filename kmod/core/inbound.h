@@ -29,7 +29,8 @@ struct reb_inbound {
 	u32 window;
 	u32 window_max;		/* set by the host; at most REB_BUFFER_LIMIT */
 	u32 promised;		/* of the peer's budget, beyond REB_CHANNEL_MEMORY */
-	u64 opened_us;		/* when limit last moved */
+	u64 tuned_us;		/* when the window was last looked at */
+	u64 tuned_read;
 
 	struct list_head pieces;	/* past received, in order */
 	u32 piece_count;

@@ -13,6 +13,8 @@
 
 #define CERTAIN		(1ULL << 40)	/* the fixed-point 1 of probabilities */
 #define LOSS_MAX	(REB_LOSS_ONE / 2)
+#define UNPROVEN_LOSS	(REB_LOSS_ONE / 20)	/* assumed until a route has delivered */
+#define PROOF_PACKETS	128			/* this many */
 #define FINER_CUTS	2		/* tried beyond the fewest blocks */
 #define BLOCK_COST	(42 + REB_PACKET_OVERHEAD + BLOCK_HEADER)	/* with IP and Ethernet */
 #define BLOCK_HEADER	((unsigned int)(sizeof(struct reb_frame) + sizeof(struct reb_block_frame)))
@@ -138,6 +140,15 @@ static unsigned int retransmissions_in(const struct reb_session *session,
 	return (u32)min_t(u64, left_us - way_us, U32_MAX) / reb_route_timeout_us(first);
 }
 
+static u32 feared_loss(const struct reb_route *route)
+{
+	u32 loss = reb_route_loss(route);
+
+	if (route->packets_acked < PROOF_PACKETS)
+		loss = max(loss, UNPROVEN_LOSS);
+	return min(loss, LOSS_MAX);
+}
+
 bool reb_plan_routes(struct reb_session *session, const struct reb_demand *demand,
 		     struct reb_plan *plan, u64 *wake_us)
 {
@@ -160,11 +171,10 @@ bool reb_plan_routes(struct reb_session *session, const struct reb_demand *deman
 	if (!retransmissions)
 		add_stand_ins(session, plan, left_us);
 	plan->risk = attempt_risk[retransmissions];
-	plan->loss = min(reb_route_loss(first), LOSS_MAX);
+	plan->loss = feared_loss(first);
 	/* Each of two routes carries enough alone, so both must lose something. */
 	if (plan->count > 1)
-		plan->loss = int_sqrt((unsigned long)plan->loss *
-				      min(reb_route_loss(plan->routes[1]), LOSS_MAX));
+		plan->loss = int_sqrt((unsigned long)plan->loss * feared_loss(plan->routes[1]));
 	return true;
 }
 

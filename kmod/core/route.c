@@ -231,7 +231,7 @@ static void declare_lost(struct reb_session *session, struct reb_route *route,
 	if (!expects_answer(sent))
 		return;
 	route->packets_lost++;
-	route->cc.round_lost++;
+	reb_congestion_lost(&route->cc, sent->time_us);
 	reb_count(session, packets_lost);
 	sample_loss(route, true);
 	reb_mtu_lost(&route->mtu, sent->size);
@@ -331,8 +331,7 @@ static void ack_packet(struct reb_session *session, struct reb_route *route,
 						  REB_LOSS_ONE / RECENT_LOSS_WEIGHT);
 		}
 		route->packets_acked++;
-		route->cc.round_acked++;
-		route->cc.round_bytes += sent->size;
+		reb_congestion_acked(&route->cc, sent->size, sent->time_us, route->last_rtt_us);
 		sample_loss(route, false);
 		reb_cargo_acked(session, sent, sent->time_us + route->rtt_us / 2);
 	}

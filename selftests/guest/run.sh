@@ -124,7 +124,9 @@ else
 fi
 # Under all its checks, the debug kernel takes a minute to interpret ACPI's PCI tables.
 [ "$kernel" != debug ] || append+=" pci=noacpi"
-qemu+=(-append "console=ttyS0 loglevel=5 panic=-1 oops=panic no_timer_check cryptomgr.notests$append")
+# At fixed addresses, QEMU translates a program once instead of each time it starts.
+append+=" norandmaps no_timer_check cryptomgr.notests"
+qemu+=(-append "console=ttyS0 loglevel=5 panic=-1 oops=panic$append")
 
 write_job "$@" > "$run/job"
 write_initramfs > "$run/initrd"

@@ -33,16 +33,24 @@ cannot_connect() {
 	! has_session "$1" "$2" || fail "$1 has a session with $2"
 }
 
-# control NODE REQUEST: prints rebd's reply. @ in the list of sockets marks an abstract one.
+# control NODE REQUEST [COMMAND THAT RUNS THE CLIENT]...: prints rebd's reply.
 control() {
 	local name
 	name=$(in_node "$1" grep -om1 'rebd-[0-9]*-[0-9a-f]*' /proc/net/unix)
 	in_node "$1" "${@:3}" socat -t 30 - "ABSTRACT-CONNECT:$name" <<< "$2"
 }
 
-# status NODE FILTER: what jq makes of the reply.
-status() { control "$1" '{"command": "status"}' | jq -cr "$2"; }
+# The replies are matched as text, since jq takes a second to start in the guest.
+status() { control "$1" '{"command": "status"}'; }
 reload() { control "$1" '{"command": "reload"}'; }
+
+# expect_reload NODE ADDED CHANGED REMOVED
+expect_reload() {
+	expect_eq "$(reload "$1")" "{\"ok\":true,\"added\":$2,\"changed\":$3,\"removed\":$4}"
+}
+
+# expect_peer NODE PEER REGEX: about the peer's part of the status.
+expect_peer() { expect_match "$(status "$1")" "\{\"node\":\"$2\",\"id\"[^}]*$3"; }
 
 # scrape NODE: needs "--metrics $METRICS_PORT".
 scrape() { in_node "$1" curl -sSf --noproxy '*' "http://127.0.0.1:$METRICS_PORT/metrics"; }

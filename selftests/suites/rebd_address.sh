@@ -137,12 +137,12 @@ test_dns_is_down_at_the_start_answers_later_and_then_changes() {
 	connects sen1 sen2
 	within $(($(now_ms) - began)) 1500 "time to serve another peer while DNS hangs"
 	expect_logged sen1 'eng1: cannot resolve core.test'
-	expect_eq "$(status sen1 '.unresolved[] | .node + " " + .host')" "eng1 core.test"
+	expect_match "$(status sen1)" '"unresolved":\[\{"node":"eng1","host":"core.test"'
 
 	heal
 	serve_names '10.0.2.2 core.test'
 	start_stream sen1 eng1 --rate 20
-	expect_eq "$(status sen1 .unresolved)" '[]'
+	expect_match "$(status sen1)" '"unresolved":\[]'
 
 	# eng1 only answers, so DNS alone can tell sen1 where it went.
 	ip -n eng1 address delete 10.0.2.2/24 dev up2

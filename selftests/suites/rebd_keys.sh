@@ -7,7 +7,6 @@
 
 genkeys() { rebconf genkeys --config "${CONFIG:-config}" "$@" > /dev/null; }
 forget_key() { sed -i "/^$2[[:space:]]/d" "${CONFIG:-config}/keys_$1.cfg"; }
-kinds() { status "$1" '[.peers[] | select(.session) | .node + " " + .key] | sort | join(", ")'; }
 
 test_pairwise_keys_public_keys_and_both_mix_in_one_overlay() {
 	network eng1 sen1 sen2 sen3
@@ -19,7 +18,9 @@ test_pairwise_keys_public_keys_and_both_mix_in_one_overlay() {
 	connects sen1 eng1
 	connects sen2 eng1
 	connects eng1 sen3
-	expect_eq "$(kinds eng1)" "sen1 pairwise, sen2 public, sen3 both"
+	expect_peer eng1 sen1 '"key":"pairwise","session":true'
+	expect_peer eng1 sen2 '"key":"public","session":true'
+	expect_peer eng1 sen3 '"key":"both","session":true'
 }
 
 test_a_wrong_key_is_reported_at_both_ends_and_a_reload_cures_it() {
@@ -33,14 +34,14 @@ test_a_wrong_key_is_reported_at_both_ends_and_a_reload_cures_it() {
 	spawn sen1 rebcat eng1 5000 <<< hello
 	expect_logged eng1 'sen1: a handshake from 10.0.1.2:7000 failed authentication'
 	expect_logged sen1 'eng1: no answer to handshakes'
-	expect_eq "$(status eng1 '.peers[0] | [.session, .key_mismatches > 0]')" '[false,true]'
-	expect_eq "$(status sen1 '.peers[0].unanswered > 3')" true
+	expect_peer eng1 sen1 '"session":false.*"key_mismatches":[1-9]'
+	expect_peer sen1 eng1 '"unanswered":[1-9]'
 	expect_eq "$(counter eng1 keys_installed)" 0
 
 	cp config/keys_sen1.cfg other/
 	kill -HUP "${REBD_PID[sen1]}"
 	wait_for 5 test -s out
-	expect_eq "$(status eng1 '.peers[0].key_mismatches')" 0
+	expect_peer eng1 sen1 '"key_mismatches":0'
 }
 
 test_another_kind_of_key_gives_no_session_and_is_named() {
@@ -51,7 +52,7 @@ test_another_kind_of_key_gives_no_session_and_is_named() {
 	start_rebd sen1
 	cannot_connect sen1 eng1
 	expect_logged eng1 'sen1: .* wrong kind of key \(both, here pairwise\)'
-	expect_eq "$(status eng1 '.peers[0].peer_key')" both
+	expect_peer eng1 sen1 '"peer_key":"both"'
 }
 
 test_simultaneous_opens_give_one_working_session() {
@@ -124,7 +125,7 @@ start_pair_and_stream() {
 test_removing_a_key_ends_the_session_at_once() {
 	start_pair_and_stream
 	forget_key eng1 sen1
-	expect_eq "$(reload eng1 | jq .removed)" 1
+	expect_reload eng1 0 0 1
 	expect_status 1 has_session eng1 sen1
 	expect_revoked EHOSTUNREACH
 }
@@ -132,7 +133,7 @@ test_removing_a_key_ends_the_session_at_once() {
 test_replacing_a_key_ends_the_session_at_once() {
 	start_pair_and_stream
 	genkeys --replace sen1 eng1
-	expect_eq "$(reload eng1 | jq .changed)" 1
+	expect_reload eng1 0 1 0
 	expect_status 1 has_session eng1 sen1
 	expect_revoked ECONNRESET
 	reload sen1
@@ -170,7 +171,7 @@ test_moving_from_pairwise_to_public_keys_breaks_no_channel() {
 	reload sen1
 	reload eng1
 	wait_for 10 counter_reaches sen1 keys_installed $((keys + 2))
-	expect_eq "$(kinds eng1)" "sen1 public"
+	expect_peer eng1 sen1 '"key":"public","session":true'
 	finish_stream
 }
 
@@ -193,7 +194,7 @@ test_keys_reach_no_log_reply_or_core_dump() {
 	grep -ohE '[0-9a-f]{64}' config/keys_*.cfg | cut -c 1-16 > secrets
 	expect_ge "$(wc -l < secrets)" 4 "keys found"
 	sed -i 's/^eng1.*/&zz/' config/keys_sen1.cfg
-	{ reload sen1; status sen1 .; scrape sen1; } > replies
+	{ reload sen1; status sen1; scrape sen1; } > replies
 	expect_match "$(< replies)" 'keys_sen1.cfg:[0-9]'
 	expect_status 1 grep -iFf secrets replies rebd-*.log
 

@@ -64,7 +64,7 @@ test_the_core_tries_only_the_relays_that_an_edge_lists() {
 	CONFIG=$PWD/edge start_rebd sen1
 	start_stream sen1 eng1 --rate 20
 	wait_for 10 routes_up eng1 sen1 1 sen4
-	expect_eq "$(status eng1 '[.peers[].node] | sort')" '["sen1","sen4"]' "peers that eng1 called"
+	expect_eq "$(status eng1 | grep -o 'sen[0-9]' | xargs)" "sen1 sen4" "peers that eng1 called"
 	finish_stream
 }
 

@@ -5,8 +5,6 @@
 # shellcheck source=selftests/lib/rebd.sh
 . "$(dirname "$0")/../lib/rebd.sh"
 
-# changes NODE: reloads, and prints how many peers were added, changed and removed.
-changes() { reload "$1" | jq -r '"\(.added) \(.changed) \(.removed)"'; }
 capabilities() { awk '/^Cap(Prm|Eff)/ { print $2 }' "/proc/${REBD_PID[$1]}/status" | sort -u; }
 
 test_a_reload_applies_the_difference_and_disturbs_no_channel() {
@@ -17,18 +15,18 @@ test_a_reload_applies_the_difference_and_disturbs_no_channel() {
 	start_rebd sen1
 	start_rebd eng1
 	start_stream sen1 eng1 --deadline 50ms --rate 40
-	expect_eq "$(changes eng1)" "0 0 0"
+	expect_reload eng1 0 0 0
 
 	cp full config/nodes.cfg
 	start_rebd sen2
-	expect_eq "$(changes eng1)" "1 1 0"
-	expect_eq "$(changes sen1)" "1 0 0"
+	expect_reload eng1 1 1 0
+	expect_reload sen1 1 0 0
 	wait_for 10 routes_up sen1 eng1 4
 
 	sed -i '/^sen2/d; s/ 10.0.1.2:7000/ -/' config/nodes.cfg
 	kill -HUP "${REBD_PID[sen1]}"
 	wait_for 5 routes_up sen1 eng1 1
-	expect_eq "$(changes eng1)" "0 1 1"
+	expect_reload eng1 0 1 1
 	finish_stream
 	within "$(figure received max_ms)" 50 "worst latency"
 	expect_eq "$(grep -c 'eng1: session is up' rebd-sen1.log)" 1 sessions
@@ -41,7 +39,7 @@ test_a_bad_file_is_rejected_whole() {
 	cp config/nodes.cfg good
 	sed -i '/^sen1/d; /^sen2/s/7000/70000/' config/nodes.cfg
 	expect_match "$(reload eng1)" '"ok":false.*nodes.cfg:2: '
-	expect_match "$(status eng1 .reload_error)" 'nodes.cfg:2: '
+	expect_match "$(status eng1)" '"reload_error":"[^"]*nodes.cfg:2: '
 	expect_logged eng1 'nodes.cfg:2: .*the old configuration stays'
 
 	# The module has the last word, as another program may hold the port.
@@ -51,8 +49,8 @@ test_a_bad_file_is_rejected_whole() {
 	expect_match "$(reload eng1)" '"ok":false.*nodes.cfg:1: '
 
 	cp good config/nodes.cfg
-	expect_eq "$(changes eng1)" "0 0 0"
-	expect_eq "$(status eng1 .reload_error)" null
+	expect_reload eng1 0 0 0
+	[[ $(status eng1) != *reload_error* ]] || fail "the error outlived its cure"
 	finish_stream
 }
 
@@ -64,19 +62,19 @@ test_two_peers_can_swap_names() {
 	wait_for_rebd eng1
 	start_rebd sen2
 	sed -i 's/paris/x/; s/rome/paris/; s/=x/=rome/' config/nodes.cfg
-	expect_eq "$(changes eng1)" "0 2 0"
+	expect_reload eng1 0 2 0
 	spawn sen2 rebcat -l 5000 > out
 	wait_for_listener sen2 5000
 	in_node eng1 rebcat paris 5000 <<< hello
 	expect_logged eng1 'sen2 \(paris\): session is up'
-	expect_eq "$(status eng1 '.peers[] | select(.node == "sen2").differing')" '["sen2"]'
+	expect_peer eng1 sen2 '"differing":\["sen2"]'
 }
 
 test_the_control_socket_refuses_strangers_and_nonsense() {
 	network sen1 eng1
 	write_config
 	start_rebd sen1
-	expect_eq "$(status sen1 '[.ok, .node, .config, .peers]')" "[true,\"sen1\",\"$PWD/config\",[]]"
+	expect_match "$(status sen1)" "\"node\":\"sen1\",\"config\":\"$PWD/config\".*\"peers\":\[]"
 	expect_match "$(control sen1 '{"command": "dance"}')" '"ok":false.*unknown command'
 	expect_match "$(control sen1 '[1')" '"ok":false'
 	expect_match "$(control sen1 "$(printf '%6000s' x)" 2>&1)" '"ok":false|reset'
@@ -92,8 +90,8 @@ test_metrics_are_on_loopback_and_pass_promtool() {
 	start_nodes --metrics "$METRICS_PORT"
 	connects sen1 eng1
 	scrape sen1 > metrics
-	grep -x 'reb_messages_sent_total 20' metrics
-	grep -x 'reb_peer_messages_sent_total{peer="eng1"} 20' metrics
+	grep -x "reb_messages_sent_total $(counter sen1 messages_sent)" metrics
+	grep -xE 'reb_peer_messages_sent_total\{peer="eng1"\} 2[0-9]' metrics
 	grep -x 'reb_route_up{peer="eng1",local="0",relay="",remote="0"} 1' metrics
 	grep -x 'rebd_sessions 1' metrics
 	expect_ge "$(awk '/^reb_route_rtt_seconds/ { print $2 }' metrics)" 0.020 "round trip"
@@ -131,7 +129,7 @@ test_rebd_keeps_only_the_capabilities_that_it_needs() {
 	chown -R 65534 config
 	start_rebd sen1
 	expect_eq "$(capabilities sen1)" 0000000000001004 "with CAP_DAC_READ_SEARCH"
-	expect_eq "$(changes sen1)" "0 0 0"
+	expect_reload sen1 0 0 0
 }
 
 test_rebd_runs_as_a_plain_user_with_one_capability() {

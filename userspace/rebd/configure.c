@@ -105,7 +105,7 @@ void configure_read(struct rebd *rebd)
 struct adoption {
 	struct rebd *rebd;
 	size_t stale_count;
-	uint16_t stale[REB_NODE_MAX];	/* no longer peers, or renamed */
+	uint16_t stale[REB_NODE_MAX];	/* no longer peers */
 	size_t sessions;
 };
 
@@ -114,13 +114,12 @@ static int adopt_peer(const struct rebnl_peer *state, void *arg)
 	struct adoption *adoption = arg;
 	struct peer *peer = peer_find(adoption->rebd, state->id);
 
-	if ((!peer || strcmp(state->name, peer->line->name) != 0) &&
-	    adoption->stale_count < ARRAY_SIZE(adoption->stale))
-		adoption->stale[adoption->stale_count++] = state->id;
 	if (peer) {
 		uplinks_adopt(&peer->uplinks, state->uplinks, state->uplink_count);
 		session_adopt(peer, state);
 		adoption->sessions += state->session;
+	} else if (adoption->stale_count < ARRAY_SIZE(adoption->stale)) {
+		adoption->stale[adoption->stale_count++] = state->id;
 	}
 	return 0;
 }
@@ -134,14 +133,8 @@ static size_t adopt_peers(struct rebd *rebd)
 	adoption->rebd = rebd;
 	if (rebnl_dump_peers(rebd->requests, false, adopt_peer, adoption))
 		die("cannot list the module's peers: %s", rebnl_error(rebd->requests));
-	for (size_t i = 0; i < adoption->stale_count; i++) {
-		struct peer *peer = rebd->peers[adoption->stale[i]];
-
-		if (peer)
-			module_unname_peer(peer);
-		else
-			module_command(rebd, REB_CMD_DEL_PEER, adoption->stale[i]);
-	}
+	for (size_t i = 0; i < adoption->stale_count; i++)
+		module_command(rebd, REB_CMD_DEL_PEER, adoption->stale[i]);
 	sessions = adoption->sessions;
 	free(adoption);
 	return sessions;
@@ -192,24 +185,19 @@ void configure_start(struct rebd *rebd)
 		 sessions);
 }
 
-/* Removals come first, since a name may pass from one peer to another. */
 static void retire_peers(struct rebd *rebd, const struct config *old, struct changes *changes)
 {
 	for (size_t i = 0; i < old->node_count; i++) {
 		struct peer *peer = rebd->peers[old->nodes[i].id];
 		const struct config_node *line = config_find(rebd->config, old->nodes[i].id);
 
-		if (!peer)
+		if (!peer || is_peer(rebd, line, false))
 			continue;
-		if (!is_peer(rebd, line, false)) {
-			log_limited(&rebd->limits.session, LOG_INFO, "%s: removed, as its %s is gone",
-				    peer->label, line ? "key" : "line");
-			module_command(rebd, REB_CMD_DEL_PEER, peer->id);
-			peer_free(peer);
-			changes->removed++;
-		} else if (*peer->line->name && strcmp(peer->line->name, line->name) != 0) {
-			module_unname_peer(peer);
-		}
+		log_limited(&rebd->limits.session, LOG_INFO, "%s: removed, as its %s is gone",
+			    peer->label, line ? "key" : "line");
+		module_command(rebd, REB_CMD_DEL_PEER, peer->id);
+		peer_free(peer);
+		changes->removed++;
 	}
 }
 

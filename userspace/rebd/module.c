@@ -85,28 +85,18 @@ int module_set_node(struct rebd *rebd, const struct config_node *line,
 	return run(rebd);
 }
 
-static int set_peer(struct peer *peer, const char *name)
+int module_set_peer(struct peer *peer)
 {
 	struct nlmsghdr *request = start(peer->rebd, REB_CMD_SET_PEER, peer->id);
 	const struct uplink *uplinks = peer->uplinks.items;
 
-	if (*name)
-		mnl_attr_put_strz(request, REB_A_NAME, name);
+	if (*peer->line->name)
+		mnl_attr_put_strz(request, REB_A_NAME, peer->line->name);
 	if (peer->line->no_relay)
 		mnl_attr_put(request, REB_A_NO_RELAY, 0, "");
 	for (unsigned int i = 0; i < peer->uplinks.count; i++)
 		put_uplink(request, &uplinks[i], uplink_addressable(&uplinks[i]));
 	return check(peer->rebd, peer->id, "configure it", run(peer->rebd));
-}
-
-int module_set_peer(struct peer *peer)
-{
-	return set_peer(peer, peer->line->name);
-}
-
-int module_unname_peer(struct peer *peer)
-{
-	return set_peer(peer, "");
 }
 
 int module_get_peer(struct peer *peer, struct rebnl_peer *state)
@@ -141,6 +131,7 @@ int module_new_key(struct peer *peer, const struct session_key *key,
 	mnl_attr_put_u16(request, REB_A_PEER_KEY_ID, key->theirs.key_id);
 	mnl_attr_put_u64(request, REB_A_INSTANCE, key->ours.instance);
 	mnl_attr_put_u64(request, REB_A_PEER_INSTANCE, key->theirs.instance);
+	mnl_attr_put_u64(request, REB_A_KEY_TAG, peer->credentials.tag);
 	if (heard) {
 		mnl_attr_put(request, REB_A_CONFIRMED, 0, "");
 		rebnl_put_route(request, heard);

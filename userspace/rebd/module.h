@@ -12,9 +12,6 @@ int module_set_node(struct rebd *rebd, const struct config_node *line,
 		    const struct uplinks *uplinks);
 
 int module_set_peer(struct peer *peer);
-
-/* Frees the peer's name for another. */
-int module_unname_peer(struct peer *peer);
 int module_get_peer(struct peer *peer, struct rebnl_peer *state);
 
 /* DEL_PEER, DEL_SESSION or PROBE */

@@ -15,9 +15,11 @@
 /* The session as the module last told it, and how its handshakes have gone. */
 struct session {
 	bool up;
+	bool has_keys;		/* in use or not, since it last ended */
 	uint64_t tag;		/* of the credentials that made its key */
 	uint64_t keyed_ms;
-	uint16_t last_key_id;
+	uint16_t key_id;	/* of the last key that we saw confirmed */
+	uint16_t last_key_id;	/* the last that we offered */
 	struct event *rekey_timer;
 	struct event *responder_timer;
 	uint64_t responded_ms;

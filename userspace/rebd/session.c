@@ -75,7 +75,7 @@ static void set_up(struct peer *peer, bool up)
 	}
 }
 
-static void handshake_done(struct peer *peer)
+static void handshake_done(struct peer *peer, uint16_t key_id)
 {
 	struct session *session = &peer->session;
 
@@ -90,6 +90,7 @@ static void handshake_done(struct peer *peer)
 
 	peer->rebd->counters.handshakes_completed++;
 	session->tag = peer->credentials.tag;
+	session->key_id = key_id;
 	session->keyed_ms = now_ms();
 	session->unanswered = 0;
 	session->key_mismatches = 0;
@@ -118,6 +119,7 @@ static bool install_key(struct peer *peer, const struct session_key *key,
 	routes_install(peer, &route);
 	if (module_new_key(peer, key, confirmed ? &event->route : NULL))
 		return false;
+	session->has_keys = true;
 	compare_line(peer, &session->own_line_differs, key->theirs.peer_line != key->ours.own_line,
 		     peer->rebd->line->id);
 	compare_line(peer, &session->peer_line_differs, key->theirs.own_line != key->ours.peer_line,
@@ -176,7 +178,7 @@ static bool act(struct peer *peer, enum handshake_outcome outcome,
 		return peer->attempt.replies++ < INITIATOR_REPLIES_MAX;
 	case HANDSHAKE_KEY_CONFIRMED:
 		if (install_key(peer, &result->key, event, true))
-			handshake_done(peer);
+			handshake_done(peer, result->key.ours.key_id);
 		return false;
 	}
 	return false;
@@ -252,18 +254,28 @@ void session_receive(struct peer *peer, const struct rebnl_event *event)
 	sodium_memzero(&result, sizeof(result));
 }
 
-static void key_in_use(struct peer *peer, uint16_t key_id)
+static bool is_confirming(const struct peer *peer, uint16_t key_id)
 {
 	const struct initiator *initiator = &peer->handshake.initiator;
 
-	if (initiator->stage == INITIATOR_CONFIRMING && initiator->offer.key_id == key_id) {
-		handshake_done(peer);
-	} else if (!peer->session.up) {
-		/* A key whose confirmation we had given up on. */
-		peer->session.tag = peer->credentials.tag;
-		set_up(peer, true);
-		schedule_rekey(peer, 0);
-		routes_keyed(peer);
+	return initiator->stage == INITIATOR_CONFIRMING && initiator->offer.key_id == key_id;
+}
+
+static void key_in_use(struct peer *peer, uint16_t key_id)
+{
+	struct rebnl_peer state;
+
+	if (is_confirming(peer, key_id)) {
+		handshake_done(peer, key_id);
+		return;
+	}
+	if (peer->session.up && key_id == peer->session.key_id)
+		return;
+
+	/* From an exchange that we gave up, or that an earlier daemon began with other keys. */
+	if (!module_get_peer(peer, &state)) {
+		session_adopt(peer, &state);
+		session_check_credentials(peer, state.key_tag);
 	}
 }
 
@@ -288,6 +300,7 @@ void session_event(struct peer *peer, const struct rebnl_event *event)
 		break;
 	case REB_SESSION_DOWN:
 		log_limited(limit, LOG_INFO, "%s: session has ended", peer->label);
+		peer->session.has_keys = false;
 		set_up(peer, false);
 		break;
 	case REB_SESSION_EXPIRED:
@@ -312,9 +325,13 @@ void session_adopt(struct peer *peer, const struct rebnl_peer *state)
 	if (!state->session)
 		return;
 	session->contacted = true;
+	session->has_keys = true;
+	session->tag = state->key_tag;
+	session->key_id = state->key_id;
 	schedule_rekey(peer, state->key_age_ms);
 	routes_adopt(peer, state);
-	key_in_use(peer, state->key_id);
+	if (is_confirming(peer, state->key_id))
+		handshake_done(peer, state->key_id);
 }
 
 void session_check_credentials(struct peer *peer, uint64_t tag)
@@ -332,11 +349,15 @@ void session_check_credentials(struct peer *peer, uint64_t tag)
 			attempt_rekey(peer);
 		return;
 	}
-	if (!session->contacted)
+	/* A channel that is still connecting may be waiting for this very key. */
+	if (!session->has_keys) {
+		attempt_hasten(peer);
 		return;
+	}
 	log_limited(&peer->rebd->limits.session, LOG_INFO,
 		    "%s: its key was replaced, which ends its session", peer->label);
 	module_command(peer->rebd, REB_CMD_DEL_SESSION, peer->id);
+	session->has_keys = false;
 	set_up(peer, false);
 }
 

@@ -28,7 +28,7 @@ set label 2 "the fastest uplink is cut" at 17.5, graph 1.13 center
 set label 3 "one-way latency, ms" at screen 0.018, 0.52 center rotate
 
 do for [i = 1:3] {
-	file = word(subjects, i).".series"
+	file = "picture.".word(subjects, i).".series"
 	set tmargin at screen 1.22 - 0.29 * i
 	set bmargin at screen 0.97 - 0.29 * i
 	set label 4 word(titles, i) at graph 0.005, 0.94 front textcolor rgb word(colours, i)

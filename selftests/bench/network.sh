@@ -22,12 +22,15 @@ wire_bytes() {
 	done | awk '$1 == "Sent" { sum += $2 } END { print sum }'
 }
 
+# receive_events [OPTION]...
+receive_events() { start_receiver 5000 --series "$REB_RESULTS/$SCENARIO.$SUBJECT.series" "$@"; }
+
 # events DEADLINE SECONDS
 events() {
 	local before
 	start_subject
 	count_wire
-	start_receiver 5000
+	receive_events
 	before=$(wire_bytes)
 	start_sender 5000 "${EVENTS[@]}" --deadline "$1" --duration "$(scaled "$2")s"
 	finish 5000
@@ -52,7 +55,7 @@ measure_lossy() {
 measure_cut() {
 	reference_network
 	start_subject
-	start_receiver 5000 --timeout 38s
+	receive_events --timeout 38s
 	start_sender 5000 "${EVENTS[@]}" --deadline "$1" --duration 6s
 	sleep 3
 	if [ "$2" = direct ]; then block_direct sen1 eng1; else cut_uplink "$2"; fi
@@ -90,7 +93,7 @@ measure_mixed() {
 	shape "1 2" rate 20mbit limit 100
 	start_subject --encrypt
 	start_bulk 5001 $((2 + seconds)) 2
-	start_receiver 5000
+	receive_events
 	start_sender 5000 "${EVENTS[@]}" --deadline 50ms --duration "${seconds}s"
 	finish 5000
 	stop_receiver 5001
@@ -141,7 +144,7 @@ measure_idle() {
 measure_picture() {
 	reference_network
 	start_subject
-	start_receiver 5000 --series "$REB_RESULTS/$SUBJECT.series" --timeout 40s
+	receive_events --timeout 40s
 	start_sender 5000 "${EVENTS[@]}" --deadline 50ms --duration 20s
 	sleep 3
 	shape "1 2" loss 5%

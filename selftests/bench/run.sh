@@ -72,7 +72,7 @@ run_guests() {
 			map(select(.run)) | .[range($job; length; $jobs)] |
 			"\(.name) \(.subjects[]) \(.run)"' <<< "$chosen")
 		[ ${#runs[@]} -gt 0 ] || continue
-		"$here/../guest/run.sh" --kernel "$kernel" --memory 4G --timeout 7200 \
+		"$here/../guest/run.sh" --kernel "$kernel" --memory 2G --timeout 7200 \
 			${REB_NO_MODULE:+--no-module} bash "$here/measure.sh" "${runs[@]}" >&2 &
 		guests+=($!)
 	done
@@ -103,7 +103,7 @@ for samples in "$REB_RESULTS"/*.perf; do
 	[ ! -e "$samples" ] || "$here/profile.sh" "$samples"
 done
 [ -e "$REB_RESULTS/figures/machine" ] || describe_machine > "$REB_RESULTS/figures/machine"
-[ ! -s "$REB_RESULTS/reb.series" ] || (cd "$REB_RESULTS" && gnuplot "$here/latency.gnuplot")
+[ ! -s "$REB_RESULTS/picture.reb.series" ] || (cd "$REB_RESULTS" && gnuplot "$here/latency.gnuplot")
 
 cat "$REB_RESULTS"/figures/* | query results -nR > "$REB_RESULTS/results.json"
 query summary < "$REB_RESULTS/results.json"

@@ -166,19 +166,18 @@ test_relp_drops_an_event_that_is_too_large_and_goes_on() {
 
 test_a_restart_under_rsyslog_over_relp_loses_and_repeats_nothing() {
 	need_command rsyslogd
-	events 1 30000 > in
+	events 1 10000 > in
 	write_rsyslog edge 'module(load="imfile")' 'module(load="omrelp")' \
 		"input(type=\"imfile\" file=\"$PWD/in\" tag=\"t\")" \
 		"action(type=\"omrelp\" target=\"127.0.0.1\" port=\"$PORT\" template=\"text\"" \
-		'action.resumeRetryCount="-1" action.resumeInterval="1")'
+		'windowSize="1024" action.resumeRetryCount="-1" action.resumeInterval="1")'
+	start_edge --listen "relp://127.0.0.1:$PORT" --spool-size 64K
+	rsyslogd -n -iNONE -f edge.conf 2> edge.log &
+	wait_for 20 holds sen1 .full
+	stop sen1
 	start_core --output file:out
 	start_edge --listen "relp://127.0.0.1:$PORT"
-	rsyslogd -n -iNONE -f edge.conf 2> edge.log &
-	wait_for 20 has_lines out 1
-	stop sen1
-	holds sen1 '.received < 30000'
-	start_edge --listen "relp://127.0.0.1:$PORT"
-	wait_for 60 grep -q 00030000 out
+	wait_for 60 grep -q 00010000 out
 	grep ^event out | cmp in -
 	stop sen1 eng1
 }

@@ -106,13 +106,14 @@ test_a_collector_that_restarts_while_idle_loses_nothing() {
 
 test_a_stop_with_a_backlog_repeats_nothing_over_tcp() {
 	local output=tcp://127.0.0.1:$PORT,framing=lines
-	events 1 300000 > in
+	events 1 200000 > in
 	start_core --output "$output"
 	pipe_from sen1 < in
-	collect "$PORT" out
-	wait_for 10 has_lines out 1
-	stop eng1
-	wait "$COLLECTOR"
+	socat -u "TCP-LISTEN:$PORT,bind=127.0.0.1,reuseaddr" \
+		"SYSTEM:dd bs=1 count=1 of=out; kill ${GATEWAY_PID[eng1]}; cat >> out" &
+	wait "${GATEWAY_PID[eng1]}"
+	wait $!
+	wait_for 10 has_lines out "$(status eng1 '.destinations[0].delivered')"
 	! cmp -s in out || fail "there was no backlog"
 	collect "$PORT" out
 	start_core --output "$output"

@@ -38,7 +38,9 @@ cp "$O"/deb/*.deb "$here/stages.sh" "$here/../lib/ktap.sh" "$share/"
 # boot STAGE: with the kernel that the guest last put into the share.
 boot() {
 	local accelerators=(-accel "tcg,thread=multi")
-	[ ! -w /dev/kvm ] || accelerators=(-accel kvm "${accelerators[@]}")
+	if [ -w /dev/kvm ] && grep -qwE 'vmx|svm' /proc/cpuinfo; then
+		accelerators=(-accel kvm "${accelerators[@]}")
+	fi
 	echo "bash /srv/share/stages.sh $1 && touch /srv/share/passed" > "$share/stage"
 	rm -f "$share/passed"
 	timeout --foreground -k 5 3600 qemu-system-x86_64 -nodefaults -no-user-config -display none \

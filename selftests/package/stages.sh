@@ -124,7 +124,7 @@ unload() {
 
 # advises TEXT: the unit does not start, and the journal says this.
 advises() {
-	journalctl -n 0 --cursor-file=cursor > /dev/null
+	journalctl -n 1 --cursor-file=cursor > /dev/null
 	! systemctl start rebd@sen1 || fail "rebd started"
 	systemctl stop rebd@sen1
 	journalctl --sync
@@ -138,16 +138,18 @@ stage_faults() {
 	unload
 
 	echo 'options reb family=2' > /etc/modprobe.d/reb.conf
-	advises 'family=|parameter'
+	advises 'family 2 is taken.*family=N'
 	rm /etc/modprobe.d/reb.conf
 
 	mv "$module" "$modules/build" .
+	depmod
 	advises "apt install linux-headers-$(uname -r)"
 	echo docker > /run/systemd/container
 	advises 'on the host'
 	rm /run/systemd/container
 	mv build "$modules/"
 	mv "${module##*/}" "$module"
+	depmod
 
 	# What Secure Boot turns on. DKMS has signed the module with a key that nobody enrolled.
 	echo 1 > /sys/module/module/parameters/sig_enforce

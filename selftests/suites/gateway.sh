@@ -15,11 +15,16 @@ two_nodes() {
 	start_nodes
 }
 
+# Starting jq would take the guest seconds.
+reports() { [[ $(rebgw status --spool "$1.spool") =~ $2 ]]; }
+
 # The sample logs if they are at hand, and made-up lines if not. logger drops CRs.
 write_logs() {
 	if [ -d "${REB_TEST_DATA:-}" ]; then
 		awk 1 "$REB_TEST_DATA"/*.log
-		jq -c '.[]' "$REB_TEST_DATA"/suricata*.json
+		# One alert a line, from an array that is indented by two.
+		sed '1d; $d; s/^  },*$/}@/; s/^ *//' "$REB_TEST_DATA"/suricata*.json |
+			tr -d '\n' | sed 's/}@/}\n/g'
 	else
 		note "REB_TEST_DATA names no folder: using made-up lines"
 		events 1 2000
@@ -61,7 +66,7 @@ test_rsyslog_to_rsyslog_over_tcp_through_loss_and_a_cut() {
 }
 
 test_rsyslog_to_rsyslog_over_relp_through_loss_and_a_cut() {
-	rsyslog_chain relp imrelp 'type="omrelp"'
+	rsyslog_chain relp imrelp 'type="omrelp" windowSize="1024"'
 }
 
 test_kill_9_at_both_ends_changes_nothing() {
@@ -88,13 +93,13 @@ test_a_spool_fills_and_drains_and_does_so_again() {
 	for round in 1 2; do
 		events "${round}0000" "${round}3999" | tee -a in > part
 		spawn sen1 socat -u FILE:part TCP:127.0.0.1:514
-		wait_for 20 holds sen1 .full
+		wait_for 20 reports sen1 '[(]full[)]'
 		start_core --output file:out
 		delivered in out
 		stop eng1
 	done
 	stop sen1
-	holds sen1 '.backlog == 0 and .received == 8000 and (.dropped | add) == 0'
+	reports sen1 'backlog +0 events.*received +8000 events.*dropped +0 full'
 }
 
 test_reloads_and_restarts_with_a_backlog_repeat_nothing() {

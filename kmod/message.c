@@ -12,6 +12,7 @@
  * next at most as long as the burst has lasted. A lone message never waits.
  */
 #define BURST_GAP_US	20
+#define PREEMPTED_GAP_US (2 * REB_MS)
 #define BURST_HOLD_US	REB_MS
 #define MORE_HOLD_US	(200 * REB_MS)	/* as TCP_CORK */
 #define HOLD_SHARE	64		/* the most of its deadline that a message waits */
@@ -83,11 +84,21 @@ static int copy_in(struct reb_outbound *out, struct msghdr *msg, size_t len)
 	return 0;
 }
 
+/* A sender that was only preempted, often by the reader that it woke, has not paused. */
+static bool in_burst(struct reb_sock *rs, u64 start_us)
+{
+	bool preempted = current->nvcsw == rs->sleeps && current->nivcsw != rs->preemptions;
+
+	rs->sleeps = current->nvcsw;
+	rs->preemptions = current->nivcsw;
+	return start_us - rs->sent_us <= (preempted ? PREEMPTED_GAP_US : BURST_GAP_US);
+}
+
 static u32 hold_us(struct reb_sock *rs, u64 start_us, u64 now, bool more, u32 deadline_us)
 {
 	u32 hold = 0;
 
-	if (start_us - rs->sent_us > BURST_GAP_US)
+	if (!in_burst(rs, start_us))
 		rs->burst_us = now;
 	else
 		hold = min_t(u64, now - rs->burst_us, BURST_HOLD_US);
@@ -103,12 +114,8 @@ static int queue_message(struct reb_sock *rs, struct msghdr *msg, size_t len, u3
 	struct reb_peer *peer = reb_sock_peer(rs);
 	u64 start_us = reb_now_us(), now;
 	struct reb_mark *mark = NULL;
-	int err = -EPIPE;
+	int err = reb_sock_begin_message(rs, len);
 
-	spin_lock_bh(&peer->lock);
-	if (likely(reb_channel_can_send(channel)))
-		err = reb_outbound_begin(channel, len) ? 0 : -ENOBUFS;
-	spin_unlock_bh(&peer->lock);
 	if (unlikely(err))
 		return err;
 

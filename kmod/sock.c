@@ -25,18 +25,59 @@ struct proto reb_proto = {
 	.sysctl_wmem		= &memory_minimum,
 };
 
-/* Both directions are booked as received data, which has a guaranteed minimum. */
+/*
+ * Both directions are booked as received data, which has a guaranteed minimum.
+ * sk_forward_alloc holds all that is booked.
+ */
 bool reb_host_charge(struct reb_channel *channel, int bytes)
 {
-	struct sock *sk = &container_of(channel, struct reb_sock, channel)->sk;
-	int lack = channel->charged + bytes - sk->sk_forward_alloc;
+	struct reb_sock *rs = container_of(channel, struct reb_sock, channel);
+	struct sock *sk = &rs->sk;
+	int lack;
 
-	if (lack > 0 && !__sk_mem_schedule(sk, lack, SK_MEM_RECV))
-		return false;
-	if (-lack >= (int)PAGE_SIZE)
-		__sk_mem_reclaim(sk, -lack);
+	if (rs->account != REB_ACCOUNT_LENT) {
+		lack = channel->charged + bytes - sk->sk_forward_alloc;
+		if (lack > 0 && rs->account == REB_ACCOUNT_ASKING) {
+			rs->lack = lack;
+			return false;
+		}
+		if (lack > 0 && !__sk_mem_schedule(sk, lack, SK_MEM_RECV) && bytes > 0)
+			return false;
+		if (-lack >= (int)PAGE_SIZE)
+			__sk_mem_reclaim(sk, -lack);
+	}
 	atomic_add(bytes, &sk->sk_rmem_alloc);
 	return true;
+}
+
+/* A cgroup forces through what is charged with bottom halves off, so a writer books outside. */
+int reb_sock_begin_message(struct reb_sock *rs, u32 len)
+{
+	struct reb_channel *channel = &rs->channel;
+	struct reb_peer *peer = reb_sock_peer(rs);
+	bool booked = true, lent = false;
+	int err;
+
+	spin_lock_bh(&peer->lock);
+	for (;;) {
+		rs->account = REB_ACCOUNT_ASKING;
+		if (unlikely(!reb_channel_can_send(channel)))
+			err = -EPIPE;
+		else
+			err = reb_outbound_begin(channel, len) ? 0 : -ENOBUFS;
+		if (likely(err != -ENOBUFS) || !booked)
+			break;
+		rs->account = REB_ACCOUNT_LENT;
+		spin_unlock_bh(&peer->lock);
+		booked = __sk_mem_schedule(&rs->sk, rs->lack, SK_MEM_RECV);
+		lent = true;
+		spin_lock_bh(&peer->lock);
+	}
+	rs->account = REB_ACCOUNT_LOCKED;
+	if (lent)
+		reb_host_charge(channel, 0);
+	spin_unlock_bh(&peer->lock);
+	return err;
 }
 
 static void destruct(struct sock *sk)

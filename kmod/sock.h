@@ -18,6 +18,13 @@
 #include "core/channel.h"
 #include "peer.h"
 
+/* Who may change sk_forward_alloc. */
+enum reb_account {
+	REB_ACCOUNT_LOCKED,		/* whoever has the peer's lock */
+	REB_ACCOUNT_ASKING,		/* likewise, but it only notes a lack */
+	REB_ACCOUNT_LENT,		/* the writer, without that lock */
+};
+
 struct reb_sock {
 	struct sock sk;
 	struct reb_peer __rcu *peer;	/* a reference */
@@ -26,6 +33,8 @@ struct reb_sock {
 	u16 port;
 	bool owns_port;
 	bool was_open;
+	u8 account;			/* enum reb_account */
+	int lack;
 
 	u32 whole;			/* the low half of channel.in.whole */
 	u32 read;			/* and of channel.in.read */
@@ -33,6 +42,8 @@ struct reb_sock {
 
 	u64 burst_us;			/* when back-to-back sends began, or 0 */
 	u64 sent_us;			/* when the last one returned */
+	unsigned long sleeps;		/* the sender's context switches by then */
+	unsigned long preemptions;
 
 	struct sock *listener;		/* a reference, until the channel is confirmed */
 	struct list_head queue;		/* a listener's, or the place in it */
@@ -95,6 +106,9 @@ struct reb_sock *reb_sock_create(struct net *net, struct socket *socket, gfp_t g
 
 /* Gives up the channel, with a reset if @abort, and the caller's reference. */
 void reb_sock_close(struct reb_sock *rs, bool abort);
+
+/* reb_outbound_begin(), under lock_sock(). Returns 0, -EPIPE or -ENOBUFS. */
+int reb_sock_begin_message(struct reb_sock *rs, u32 len);
 
 /* Under the peer's lock: */
 void reb_sock_update(struct reb_sock *rs);

@@ -24,8 +24,11 @@
 #define LONG_QUEUE_US	(12 * REB_MS)
 #define LONG_QUEUE_ROUNDS 5
 
+#define FLOODED_US	(40 * REB_MS)	/* a queue that ends the start at once */
+#define START_LOSS	(REB_LOSS_ONE / 8)	/* less does not interrupt the start */
 #define CALM_ROUNDS	12		/* without a queue, to reach the boldest growth */
 #define BASE_LIFETIME_US (8 * REB_SECOND) /* a drain then costs about 1% */
+#define STEADY_US	REB_MS		/* round trips this close count as equal */
 #define DRAIN_ROUNDS	2		/* one to empty the queue, one to see it */
 #define BURST_US	REB_MS		/* batches well, and adds little delay */
 #define SAMPLE_PACKETS	48		/* fewer say nothing about a loss rate */
@@ -82,6 +85,7 @@ void reb_congestion_sent(struct reb_congestion *cc, unsigned int len, u64 now)
 	cc->in_flight += len;
 	/* Grow somewhat ahead of need, or each burst of events would wait. */
 	cc->limited |= cc->in_flight > cc->window / 2;
+	cc->peak_flight = max(cc->peak_flight, cc->in_flight);
 	cc->pace_ns = max(cc->pace_ns, earliest_ns) + div_u64((u64)len * 1000 * REB_MS, cc->rate);
 }
 
@@ -89,9 +93,14 @@ void reb_congestion_acked(struct reb_congestion *cc, unsigned int len, u64 sent_
 {
 	cc->round_bytes += len;
 	cc->sample.packets += sent_us >= cc->sample_us;
-	if (unlikely(cc->starting) && (cc->limited || cc->was_limited) && !cc->trial.packets &&
-	    sent_us >= cc->sample_us && rtt_us < cc->base_rtt_us + 2 * QUEUE_US)
-		set_window(cc, cc->window + len, max(rtt_us, 1U));
+	if (likely(!cc->starting) || cc->trial.packets || sent_us < cc->sample_us || !rtt_us)
+		return;
+	if (rtt_us > 2 * cc->base_rtt_us + FLOODED_US) {
+		cc->starting = false;
+		set_window(cc, scale(cc->window, 2 * cc->base_rtt_us + FLOODED_US / 2, rtt_us), rtt_us);
+	} else if (rtt_us < cc->base_rtt_us + 2 * QUEUE_US && cc->window < 2 * cc->peak_flight) {
+		set_window(cc, cc->window + len, rtt_us);
+	}
 }
 
 void reb_congestion_lost(struct reb_congestion *cc, u64 sent_us)
@@ -139,10 +148,11 @@ static u32 change(struct reb_congestion *cc, u32 window, u64 now)
 	return window;
 }
 
-/* The window that would have been just enough for what arrived in this round. */
-static u32 delivered_window(const struct reb_congestion *cc)
+/* The window that is just enough for the best rate that has lately arrived. */
+static u32 proven_window(const struct reb_congestion *cc)
 {
-	return scale(cc->delivery_rate, cc->base_rtt_us, REB_MS);
+	return scale(scale(cc->peak_rate, cc->base_rtt_us, REB_MS), REB_LOSS_ONE,
+		     REB_LOSS_ONE - cc->background_loss);
 }
 
 static u32 end_trial(struct reb_congestion *cc, u64 now)
@@ -150,13 +160,12 @@ static u32 end_trial(struct reb_congestion *cc, u64 now)
 	u32 loss = min(loss_of(cc->sample), BACKGROUND_MAX), window = cc->trial_window;
 
 	cc->background_loss = cc->background_loss ? (cc->background_loss + loss) / 2 : loss;
-	loss = max(loss, cc->background_loss);
-	/* Ending the start by mistake is costly, and going on shows the truth in a round. */
-	if (exceeds(cc->trial, cc->starting ? loss + loss / 2 + REB_LOSS_ONE / 20 : loss, 2)) {
+	if (exceeds(cc->trial, max(loss, cc->background_loss), 2)) {
+		/* The start sends in bursts, which overflow a buffer before the link is full. */
+		cc->calm_rounds = cc->starting ? CALM_ROUNDS / 2 : 0;
 		cc->starting = false;
-		cc->calm_rounds = 0;
-		window = min(window, scale(cc->window, REB_LOSS_ONE,
-					   REB_LOSS_ONE - cc->background_loss));
+		window = min(window, proven_window(cc));
+		cc->peak_rate -= cc->peak_rate / 16;
 	}
 	cc->trial.packets = 0;
 	return change(cc, window, now);
@@ -177,11 +186,11 @@ static u32 judge_loss(struct reb_congestion *cc, u64 now)
 		return end_trial(cc, now);
 
 	loss = loss_of(cc->sample);
-	if (cc->was_limited && exceeds(cc->sample, cc->background_loss, 2)) {
+	if (cc->was_limited &&
+	    exceeds(cc->sample, cc->background_loss + (cc->starting ? START_LOSS : 0), 2)) {
 		cc->trial = cc->sample;
 		cc->trial_window = cc->window;
-		arrived = max(delivered_window(cc), scale(cc->peak_rate, cc->base_rtt_us, REB_MS));
-		arrived = min(arrived, scale(cc->window, REB_LOSS_ONE - loss, REB_LOSS_ONE));
+		arrived = min(proven_window(cc), scale(cc->window, REB_LOSS_ONE - loss, REB_LOSS_ONE));
 		return change(cc, max(arrived / 8 * 7, cc->window / 8), now);
 	}
 	/* Loss that creeps up with our rate must not become the background. */
@@ -189,7 +198,7 @@ static u32 judge_loss(struct reb_congestion *cc, u64 now)
 		cc->background_loss -= DIV_ROUND_UP(cc->background_loss - loss, 16);
 	else
 		cc->background_loss += (min(loss, BACKGROUND_MAX) - cc->background_loss) /
-				       (cc->was_limited ? 64 : 8);
+				       (cc->was_limited && !cc->starting ? 64 : 8);
 	cc->sample = (struct reb_tally){};
 	return 0;
 }
@@ -257,32 +266,41 @@ static void watch_competition(struct reb_congestion *cc, u32 rtt_us, u64 now)
 }
 
 /*
- * The path may have become longer, so its base round trip is measured anew from
- * time to time, with our own queue drained. Returns true during a drain.
+ * A long round trip that outlasts a drain is another flow's queue, or a path that
+ * has become longer. Only the path is the same at the next drain.
+ */
+static void end_drain(struct reb_congestion *cc, u32 rtt_us)
+{
+	bool steady = max(rtt_us, cc->drained_rtt_us) - min(rtt_us, cc->drained_rtt_us) < STEADY_US;
+
+	cc->window = cc->drain_window;
+	cc->drained_rtt_us = rtt_us;
+	cc->competing &= long_queue(cc, rtt_us) && !steady;
+	if (cc->competing)
+		cc->next_base_rtt_us = cc->base_rtt_us;
+	else
+		cc->window = min(cc->window, scale(cc->peak_rate, cc->next_base_rtt_us + 2 * QUEUE_US,
+						   REB_MS * 3 / 4));
+	cc->queued_rounds = 0;
+	cc->settling = true;
+}
+
+/*
+ * The base round trip is measured anew from time to time, if need be with our
+ * own queue drained. Returns whether that has decided the window.
  */
 static bool renew_base(struct reb_congestion *cc, u32 rtt_us, u64 now)
 {
 	if (cc->drain_rounds) {
 		if (--cc->drain_rounds)
 			return true;
-		cc->competing &= long_queue(cc, cc->next_base_rtt_us);
-		cc->window = cc->drain_window;
-		/* Another flow's queue is not the path: move towards it slowly. */
-		if (cc->competing)
-			cc->next_base_rtt_us -= (cc->next_base_rtt_us - cc->base_rtt_us) / 2;
-		else
-			cc->window = min(cc->window, scale(cc->peak_rate,
-							   cc->next_base_rtt_us + 2 * QUEUE_US,
-							   REB_MS * 3 / 4));
-		cc->queued_rounds = 0;
-		cc->settling = true;
+		end_drain(cc, rtt_us);
 	} else if (now < cc->base_end_us) {
 		return false;
-	} else if (cc->was_limited && cc->next_base_rtt_us > cc->base_rtt_us + QUEUE_US / 3) {
+	} else if (cc->was_limited && cc->next_base_rtt_us > cc->base_rtt_us + STEADY_US) {
 		cc->drain_window = cc->window;
 		cc->drain_rounds = DRAIN_ROUNDS;
-		cc->window = max(scale(cc->window, cc->base_rtt_us, rtt_us) / 4 * 3,
-				 cc->window / 4);
+		cc->window = max(scale(cc->window, cc->base_rtt_us, rtt_us) / 4 * 3, cc->window / 4);
 		return true;
 	}
 	cc->base_rtt_us = cc->next_base_rtt_us;

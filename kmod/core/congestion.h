@@ -18,6 +18,7 @@ struct reb_tally {
 struct reb_congestion {
 	u32 window;		/* bytes that may be in flight */
 	u32 in_flight;
+	u32 peak_flight;
 	u32 rate;		/* pacing, in bytes a millisecond */
 	u32 delivery_rate;	/* likewise, of the last round */
 	u32 peak_rate;		/* the best of those, fading */
@@ -40,6 +41,7 @@ struct reb_congestion {
 	u32 trial_window;	/* the window before it */
 	u32 background_loss;	/* the loss that stays when we slow down */
 	u32 drain_window;	/* the window before the drain */
+	u32 drained_rtt_us;	/* at the end of the last one */
 	u16 calm_rounds;	/* since the last sign of congestion */
 	u8 queued_rounds;	/* in a row, with a long queue */
 	u8 drain_rounds;

@@ -15,6 +15,7 @@
 #define LOSS_MAX	(REB_LOSS_ONE / 2)
 #define UNPROVEN_LOSS	(REB_LOSS_ONE / 20)	/* assumed until a route has delivered */
 #define PROOF_PACKETS	128			/* this many */
+#define CROWDED_MIN_US	(12 * REB_MS)		/* congestion control keeps less */
 #define FINER_CUTS	2		/* tried beyond the fewest blocks */
 #define BLOCK_COST	(42 + REB_PACKET_OVERHEAD + BLOCK_HEADER)	/* with IP and Ethernet */
 #define BLOCK_HEADER	((unsigned int)(sizeof(struct reb_frame) + sizeof(struct reb_block_frame)))
@@ -47,8 +48,8 @@ static bool has_room(struct reb_session *session, const struct reb_route *route,
 }
 
 /*
- * The best route with room that avoids the most of @exposed, what all routes so
- * far share with @first. One that takes @patience_us or more is no help.
+ * The best route that avoids the most of @exposed, what all routes so far share
+ * with @first. One that takes @patience_us or more is no help.
  */
 static struct reb_route *stand_in(struct reb_session *session, const struct reb_route *first,
 				  unsigned int exposed, u64 patience_us)
@@ -60,8 +61,7 @@ static struct reb_route *stand_in(struct reb_session *session, const struct reb_
 		struct reb_route *route = session->ranking[i];
 		unsigned int covered = hweight8(exposed & ~shared(first, route));
 
-		if (covered > most && route->rtt_us / 2 < patience_us &&
-		    reb_route_ready_at(route, true) <= session->now) {
+		if (covered > most && route->cc.base_rtt_us / 2 < patience_us) {
 			most = covered;
 			best = route;
 		}
@@ -71,7 +71,9 @@ static struct reb_route *stand_in(struct reb_session *session, const struct reb_
 
 struct reb_route *reb_plan_second_route(struct reb_session *session, const struct reb_route *first)
 {
-	return stand_in(session, first, shared(first, first), REB_NEVER);
+	struct reb_route *route = stand_in(session, first, shared(first, first), REB_NEVER);
+
+	return route && reb_route_ready_at(route, true) <= session->now ? route : NULL;
 }
 
 struct reb_route *reb_plan_control_route(struct reb_session *session, u64 *wake_us)
@@ -107,8 +109,19 @@ static struct reb_route *first_route(struct reb_session *session, const struct r
 		if (has_room(session, route, demand->urgent, wake_us))
 			return route;
 		route->cc.limited = true;
+		if (!demand->urgent)
+			route->backlog_us = session->now;
 	}
 	return NULL;
+}
+
+/* Whether its queue takes half of the time to spare, so that more blocks would only harm. */
+static bool crowded(const struct reb_route *route, u64 left_us)
+{
+	u32 queue_us = route->last_rtt_us - min(route->last_rtt_us, route->cc.base_rtt_us);
+
+	left_us -= min_t(u64, left_us, route->cc.base_rtt_us / 2);
+	return queue_us > max_t(u64, left_us / 2, CROWDED_MIN_US) && route->cc.was_limited;
 }
 
 static void add_stand_ins(struct reb_session *session, struct reb_plan *plan, u64 left_us)
@@ -123,6 +136,11 @@ static void add_stand_ins(struct reb_session *session, struct reb_plan *plan, u6
 				 reb_route_timeout_us(first) + first->rtt_us / 2);
 		if (!route)
 			break;
+		/* Another route over the same uplinks would only get round this one's window. */
+		if (reb_route_ready_at(route, true) > session->now || crowded(route, left_us)) {
+			route->cc.limited = true;
+			break;
+		}
 		plan->routes[plan->count++] = route;
 		exposed &= shared(first, route);
 	}
@@ -170,6 +188,8 @@ bool reb_plan_routes(struct reb_session *session, const struct reb_demand *deman
 		return true;
 	if (!retransmissions)
 		add_stand_ins(session, plan, left_us);
+	if (crowded(first, left_us))
+		return true;
 	plan->risk = attempt_risk[retransmissions];
 	plan->loss = feared_loss(first);
 	/* Each of two routes carries enough alone, so both must lose something. */

@@ -39,7 +39,7 @@ void reb_plan_blocks(struct reb_plan *plan, unsigned int need);
 /* NULL, with @wake_us lowered, if no route has room. */
 struct reb_route *reb_plan_control_route(struct reb_session *session, u64 *wake_us);
 
-/* The route with room that shares least with @first, or NULL. */
+/* The route that shares least with @first, if it has room; or NULL. */
 struct reb_route *reb_plan_second_route(struct reb_session *session, const struct reb_route *first);
 
 #endif /* _REB_CORE_PLAN_H */

@@ -31,16 +31,24 @@ static enum kind kind_of(const struct reb_route *route)
 	}
 }
 
+static bool lately(const struct reb_route *route, u64 then_us, u64 now)
+{
+	return then_us && now - then_us < REB_SECOND + 4ULL * route->rtt_us;
+}
+
 /* Twice the time that a block is expected to take, with handicaps. */
 static u32 cost_of(const struct reb_route *route, u64 now)
 {
 	u32 loss = min(reb_route_loss(route), REB_LOSS_ONE * 15 / 16);
-	bool in_use = reb_route_in_use(route, now);
+	bool in_use = lately(route, route->data_us, now);
+	bool loaded = route->rtt_us && lately(route, route->backlog_us, now);
 	u64 cost = route->rtt_us;
 
-	/* A queue of our own making would follow us to the next route. */
-	if (in_use && route->cc.was_limited)
+	/* The queue and the loss of our own making would follow us to the next route. */
+	if (loaded) {
 		cost = route->cc.base_rtt_us;
+		loss = min(loss, route->cc.background_loss);
+	}
 	cost += REB_MS;		/* so that noise does not rank short routes */
 	cost += div_u64((2 * cost + REB_ACK_DELAY_US) * loss, REB_LOSS_ONE - loss);
 	if (route->path.relay)
@@ -48,8 +56,9 @@ static u32 cost_of(const struct reb_route *route, u64 now)
 	if (route->one_way || route->backup)
 		cost *= 2;
 	cost += cost * route->timeouts;
+	/* Against flapping, which costs a loaded route its window. */
 	if (in_use)
-		cost -= cost / 8;	/* against flapping */
+		cost -= cost / (loaded ? 4 : 8);
 	return min_t(u64, cost, U32_MAX);
 }
 

@@ -431,6 +431,9 @@ void reb_route_ack(struct reb_session *session, struct reb_route *route,
 	if (!latest)
 		return;
 
+	/* Old samples must not outweigh the few that an idle route gets. */
+	if (now - route->acked_us > REB_SECOND / 2)
+		route->loss_samples /= 2;
 	route->acked_us = now;
 	if (unlikely(route->state != REB_ROUTE_UP)) {
 		revive(session, route);

@@ -72,6 +72,7 @@ struct reb_route {
 	u64 acked_us;		/* the last progress */
 	u64 measured_us;	/* the last round trip sample */
 	u64 data_us;		/* the last block sent */
+	u64 backlog_us;		/* a backlog last waited for it */
 	u64 probed_us;		/* the last packet sent */
 	u64 probe_us;		/* a probe is due, beyond the regular ones */
 	u64 timer_us;		/* a loss or a timeout is due */

@@ -206,6 +206,28 @@ TEST(a_deadline_is_met_through_the_cut_of_any_uplink)
 	}
 }
 
+TEST(a_deadline_is_met_while_the_uplinks_fail_in_turn)
+{
+	unsigned int outage_ms, i;
+
+	for (outage_ms = 100; outage_ms < 3000; outage_ms += 170) {
+		struct sim_flow *flow;
+
+		start_reference();
+		flow = add_events(50 * REB_MS, 30);
+		run_for(4);
+		for (i = 0; i < 4; i++) {
+			sim_set_cut(&sim.sides[i / 2].uplinks[i % 2], true);
+			sim_run_until(sim.now + outage_ms * REB_MS);
+			sim_set_cut(&sim.sides[i / 2].uplinks[i % 2], false);
+			run_for(3);
+		}
+		ASSERT_TRUE(run_to_end(30));
+		EXPECT_GE(50 * REB_MS, sim_latency_us(flow, 1)) TH_LOG("outages of %u ms", outage_ms);
+		sim_finish();
+	}
+}
+
 TEST(time_to_retransmit_means_no_redundancy)
 {
 	start_reference();

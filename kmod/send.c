@@ -204,8 +204,7 @@ static void send_direct(struct reb_peer *peer, const struct reb_packet *packet)
 					    page_address(frag->page) + frag->offset)))
 		goto no_memory;
 
-	/* A probe that is too big for the path must not take a batch with it. */
-	if (packet->mtu_probe || endpoint->doubted || !joins_batch(sender, endpoint, size)) {
+	if (packet->alone || endpoint->doubted || !joins_batch(sender, endpoint, size)) {
 		sender->batch = start_datagram(uplink, &endpoint->flow, endpoint->dst, 0, size);
 		if (unlikely(!sender->batch))
 			goto no_memory;
@@ -213,7 +212,7 @@ static void send_direct(struct reb_peer *peer, const struct reb_packet *packet)
 		__skb_queue_tail(&sender->datagrams, sender->batch);
 	}
 	append(sender->batch, frag, size);
-	if (size < cb_of(sender->batch)->size || packet->mtu_probe)
+	if (size < cb_of(sender->batch)->size || packet->alone)
 		sender->batch = NULL;
 	return;
 no_memory:

@@ -58,7 +58,7 @@ static unsigned int put_control(struct reb_channel *channel, u8 *frames)
 static void send_copy(struct reb_channel *channel, struct reb_route *route, unsigned int len)
 {
 	struct reb_sent *sent = reb_output_packet(channel->session, route, REB_CARGO_CONTROL, len,
-						  true);
+						  REB_SEND_LAST);
 
 	if (sent) {
 		sent->channel = channel->id.id;
@@ -96,7 +96,7 @@ static bool send_reset(struct reb_session *session, struct reb_reset *reset,
 	frame = reb_put_frame(session->scratch->frames, REB_FRAME_RESET, sizeof(*frame));
 	*frame = reset->frame;
 	sent = reb_output_packet(session, route, REB_CARGO_RESET,
-				 sizeof(struct reb_frame) + sizeof(*frame), true);
+				 sizeof(struct reb_frame) + sizeof(*frame), REB_SEND_LAST);
 	if (!sent)
 		return false;
 	sent->reset = reset;

@@ -42,6 +42,7 @@ struct reb_packet {
 	struct reb_path path;
 	u8 flags;		/* REB_PACKET_F_* */
 	bool encrypted;
+	bool alone;		/* not in a batch, which a queue may drop whole */
 	bool mtu_probe;		/* being too big is no fault */
 	u64 number;
 	const u8 *frames;

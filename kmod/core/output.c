@@ -26,11 +26,12 @@ static bool doubts_way_back(const struct reb_session *session, const struct reb_
 }
 
 struct reb_sent *reb_output_packet(struct reb_session *session, struct reb_route *route,
-				   enum reb_cargo cargo, unsigned int len, bool last)
+				   enum reb_cargo cargo, unsigned int len, unsigned int how)
 {
 	struct reb_packet packet = {
 		.path = route->path, .len = len, .mtu_probe = cargo == REB_CARGO_MTU_PROBE,
-		.flags = (last ? REB_PACKET_F_ACK_NOW : 0) |
+		.alone = how & REB_SEND_ALONE,
+		.flags = (how & REB_SEND_LAST ? REB_PACKET_F_ACK_NOW : 0) |
 			 (doubts_way_back(session, route) ? REB_PACKET_F_ACK_WIDELY : 0),
 	};
 	struct reb_sent *sent = reb_route_book(session, route, cargo,
@@ -96,6 +97,8 @@ static unsigned int put_block(struct reb_scratch *scratch, struct reb_segment *s
 void reb_output_segment(struct reb_session *session, struct reb_segment *segment,
 			const struct reb_plan *plan, bool retransmission)
 {
+	/* Repair blocks help only if blocks are lost one by one. */
+	unsigned int how = plan->loss ? REB_SEND_ALONE : 0;
 	bool loaded = false;
 	unsigned int i, left;
 
@@ -108,9 +111,10 @@ void reb_output_segment(struct reb_session *session, struct reb_segment *segment
 			u8 index = reb_segment_next_index(segment);
 			unsigned int len = put_block(session->scratch, segment, index,
 						     retransmission, &loaded);
-			struct reb_sent *sent = reb_output_packet(session, route, REB_CARGO_BLOCK,
-								  len, left == 1);
+			struct reb_sent *sent;
 
+			sent = reb_output_packet(session, route, REB_CARGO_BLOCK, len,
+						 how | (left == 1 ? REB_SEND_LAST : 0));
 			if (!sent)
 				break;
 			sent->segment = segment;

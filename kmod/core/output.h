@@ -6,6 +6,9 @@
 #include "outbound.h"
 #include "plan.h"
 
+#define REB_SEND_LAST	0x1	/* of a burst: asks for an answer at once */
+#define REB_SEND_ALONE	0x2
+
 /* Writes a frame's header at @at, and returns the place of its body. */
 static inline void *reb_put_frame(u8 *at, enum reb_frame_type type, unsigned int len)
 {
@@ -18,10 +21,10 @@ static inline void *reb_put_frame(u8 *at, enum reb_frame_type type, unsigned int
 
 /*
  * Sends @len bytes of frames along @route. Returns the record for the caller to
- * complete, or NULL if memory is short. @last asks for an answer at once.
+ * complete, or NULL if memory is short. @how has REB_SEND_* bits.
  */
 struct reb_sent *reb_output_packet(struct reb_session *session, struct reb_route *route,
-				   enum reb_cargo cargo, unsigned int len, bool last);
+				   enum reb_cargo cargo, unsigned int len, unsigned int how);
 
 /* Sends @len bytes of frames in a packet that is not acknowledged. */
 void reb_output_untracked(struct reb_session *session, struct reb_path path, unsigned int lane,

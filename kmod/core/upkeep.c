@@ -75,7 +75,7 @@ static u64 probe_due_us(const struct reb_session *session, const struct reb_rout
 static void probe(struct reb_session *session, struct reb_route *route)
 {
 	route->probe_us = REB_NEVER;
-	if (reb_output_packet(session, route, REB_CARGO_PROBE, 0, true))
+	if (reb_output_packet(session, route, REB_CARGO_PROBE, 0, REB_SEND_LAST))
 		reb_count(session, probes_sent);
 	else
 		route->probe_us = session->now + REB_RETRY_US;
@@ -92,7 +92,7 @@ void reb_upkeep_probe_mtu(struct reb_session *session, struct reb_route *route)
 		return;
 	memset(reb_put_frame(session->scratch->frames, REB_FRAME_PADDING, len), 0, len);
 	if (reb_output_packet(session, route, REB_CARGO_MTU_PROBE, sizeof(struct reb_frame) + len,
-			      true))
+			      REB_SEND_LAST | REB_SEND_ALONE))
 		reb_count(session, probes_sent);
 }
 

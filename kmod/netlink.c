@@ -34,7 +34,7 @@ static const struct nla_policy set_node_policy[] = {
 	[REB_A_NAME]		= NAME_POLICY,
 	[REB_A_RELAY_RATE]	= { .type = NLA_U64 },
 	[REB_A_PEER_MEMORY]	= { .type = NLA_U64 },
-	[REB_A_KEY_LIFETIME_MS]	= NLA_POLICY_MIN(NLA_U32, 1000),
+	[REB_A_KEY_LIFETIME_MS]	= NLA_POLICY_MIN(NLA_U32, 100),
 	[REB_A_UPLINK]		= NLA_POLICY_NESTED(reb_uplink_policy),
 };
 

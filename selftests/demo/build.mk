@@ -6,6 +6,6 @@ demo:
 		{ echo "demo: $$FILE is not a readable file with lines in it" >&2; exit 1; }
 	@scripts/deps.sh build guest
 	@echo "demo: building the module and the programs in $(O)"
-	@$(MAKE) -s -j$$(nproc) programs inspect timed_lines guest-module
+	@$(MAKE) -s -j$$(nproc) programs inspect stamp_lines guest-module
 	@echo "demo: booting a guest; nothing is loaded on this host"
 	@$(GUEST) --kernel $(KERNEL) --timeout 0 selftests/demo/demo.sh $${FILE:+"$$FILE"}

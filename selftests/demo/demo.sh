@@ -91,12 +91,12 @@ start_nodes
 
 # Real-time priority keeps this script's own work out of the latencies.
 : > sent
-in_node eng1 chrt 10 rebcat -l 5000 | chrt 10 timed_lines arrived > output &
+in_node eng1 chrt 10 rebcat -l 5000 | chrt 10 stamp_lines arrived > output &
 receiver=$!
 wait_for_listener eng1 5000
 {
 	sleep 2
-	chrt 10 timed_lines sent $((4 * phase_s * 1000000 / lines)) < input
+	chrt 10 stamp_lines sent $((4 * phase_s * 1000000 / lines)) < input
 } | in_node sen1 chrt 10 rebcat --deadline ${DEADLINE_MS}ms eng1 5000 &
 sender=$!
 sleep 2

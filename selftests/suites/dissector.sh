@@ -18,7 +18,7 @@ test_tshark_names_every_kind_of_packet_and_frame() {
 	network sen1:1ms eng1:1ms sen2:1ms
 	spawn router tcpdump -Z root -i up1 --immediate-mode -s 2000 -w capture udp 2> tcpdump.log
 	capture=$!
-	wait_for 20 grep -q listening tcpdump.log
+	wait_for 60 grep -q listening tcpdump.log
 	start_nodes
 	echo abc > text
 	expect_status 1 in_node sen1 rebcat --plaintext eng1 5999

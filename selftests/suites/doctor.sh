@@ -5,11 +5,21 @@
 # shellcheck source=selftests/lib/lib.sh
 . "$(dirname "$0")/../lib/lib.sh"
 
-# finds "CHECK..." [ARGUMENT]...: sen1's warnings and errors, in alphabetical order.
+# Not with jq, which takes a second to start under emulation.
+problems() {
+	local rest found=() pattern='"check": "([a-z-]+)", "severity": "(warning|error)"(.*)'
+	read -r rest < findings.log
+	while [[ $rest =~ $pattern ]]; do
+		[[ " ${found[*]} " == *" ${BASH_REMATCH[1]} "* ]] || found+=("${BASH_REMATCH[1]}")
+		rest=${BASH_REMATCH[3]}
+	done
+	echo "${found[*]}"
+}
+
+# finds "CHECK..." [ARGUMENT]...: sen1's warnings and errors, in the order of the report.
 finds() {
 	expect_status $((${#1} > 0)) in_node sen1 rebconf doctor --json "${@:2}" > findings.log
-	expect_eq "$(jq -r '[.findings[] | select(.severity == "warning" or .severity == "error").check]
-		| unique | join(" ")' findings.log)" "$1" "findings"
+	expect_eq "$(problems)" "$1" "findings"
 }
 
 says() { grep -qF -- "$1" findings.log || fail "the doctor does not say '$1'"; }
@@ -34,7 +44,7 @@ diagnose_missing_module() {
 	stage_host
 	rebconf init --config config sen1=10.0.1.2
 
-	finds "headers module" --config config
+	finds "module headers" --config config
 	says "linux-headers-$(uname -r)"
 	mkdir "$kernel/build" && touch "$kernel/build/Makefile"
 	finds module --config config
@@ -55,7 +65,7 @@ diagnose_missing_module() {
 
 test_a_missing_module_its_headers_secure_boot_and_a_container() {
 	[ "${REB_GUEST:-}" ] || skip "unloads the module, so only in the guest"
-	wait_for 30 rmmod reb
+	wait_for 60 rmmod reb
 	trap 'insmod "$O/kmod/$(uname -r)/reb.ko"' EXIT
 	unshare --mount bash -euo pipefail -c "$(declare -f); diagnose_missing_module"
 }
@@ -63,7 +73,7 @@ test_a_missing_module_its_headers_secure_boot_and_a_container() {
 test_a_daemon_that_is_down_and_its_files() {
 	network sen1:1ms eng1:1ms
 	write_config
-	finds "config daemon" --config nowhere
+	finds "daemon config" --config nowhere
 	says "rebconf init"
 	chmod 644 config/keys_sen1.cfg
 	finds "daemon key-file" --config config --node sen1
@@ -79,7 +89,7 @@ test_a_daemon_that_is_down_and_its_files() {
 	finds missing-key
 	echo 'sen3 10.0.9.3' >> config/nodes.cfg
 	expect_status 1 in_node sen1 rebconf reload
-	finds "config reload"
+	finds "reload config"
 	says "nodes.cfg:4:"
 
 	sed -i 3,4d config/nodes.cfg
@@ -107,7 +117,8 @@ test_a_key_mismatch_a_differing_file_and_a_name_without_address() {
 	in_node sen1 rebconf uplink add eng1 eng1.invalid
 	wait_for 60 grep -q eng1.invalid rebd-sen1.log
 	expect_status 1 in_node sen1 rebconf doctor --json > findings.log
-	jq -e 'any(.findings[]; .check == "dns" and (.text | contains("eng1.invalid")))' findings.log
+	expect_match "$(problems)" '^dns'
+	says "eng1.invalid of eng1 has no address"
 }
 
 test_faults_in_addresses_and_routing() {
@@ -124,12 +135,12 @@ test_faults_in_addresses_and_routing() {
 	says "both leave by up1 and the gateway 10.0.1.1"
 	says "ip rule add from 10.0.2.2"
 	in_node sen1 sysctl -qw net.ipv4.conf.all.rp_filter=0
-	finds "blocked rp-filter same-gateway"
+	finds "same-gateway rp-filter blocked"
 	says "up2 drops"
 
 	in_node sen1 sysctl -qw net.ipv4.conf.up2.rp_filter=0
 	ip -n sen1 rule add from 10.0.2.2 unreachable
-	finds "blocked no-route"
+	finds "no-route blocked"
 	ip -n sen1 address delete 10.0.2.2/24 dev up2
 	finds "address blocked"
 	says "10.0.2.2 is not a local address"
@@ -153,7 +164,7 @@ test_blocked_ports() {
 	spawn eng1 rebcat -l 5000 > received
 	wait_for_listener eng1 5000
 	spawn sen1 rebcat eng1 5000 < <(echo relayed; sleep 1000)
-	wait_for 30 grep -q relayed received
+	wait_for 60 grep -q relayed received
 	finds blocked eng1
 	says "no direct route to eng1 answers"
 

@@ -24,7 +24,7 @@ test_the_examples_get_a_message_across_without_privilege() {
 	spawn eng1 "${nobody[@]}" ./example_receive > received
 	wait_for_listener eng1 5140
 	in_node sen1 "${nobody[@]}" ./example_send core 'hello, core'
-	wait_for 10 grep -qx 'paris: hello, core' received
+	wait_for 60 grep -qx 'paris: hello, core' received
 }
 
 test_rebcat_sends_a_message_for_each_line() {
@@ -47,10 +47,10 @@ test_rebcat_keeps_listening_and_sends_lines_as_they_come() {
 	spawn eng1 rebcat -kl 5000 > received
 	wait_for_listener eng1 5000
 	spawn sen1 rebcat --deadline 50ms core 5000 < <(echo first; sleep 1000)
-	wait_for 10 grep -qx first received
+	wait_for 60 grep -qx first received
 	echo second | in_node sen1 rebcat -v core 5000 2> sender.log
 	grep -q '1 messages (7B) acknowledged' sender.log
-	wait_for 10 grep -qx second received
+	wait_for 60 grep -qx second received
 }
 
 test_rebcat_prints_replies_when_told_to_wait() {
@@ -76,7 +76,7 @@ test_rebcat_fails_unless_all_is_acknowledged_and_written() {
 	wait_for_listener eng1 5001
 	spawn sen1 rebcat --timeout 1s core 5001 2> sender.log < <(
 		echo first
-		wait_for 10 grep -q first received
+		wait_for 60 grep -q first received
 		sleep 0.5
 		cut_uplink 3
 		echo second)

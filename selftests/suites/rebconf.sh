@@ -5,6 +5,9 @@
 # shellcheck source=selftests/lib/lib.sh
 . "$(dirname "$0")/../lib/lib.sh"
 
+# jq and tmux look for files there, and the guest's clock leaps while it asks the host.
+setup() { export HOME=$PWD; }
+
 conf() { in_node sen1 rebconf "$@"; }
 
 # holds FILTER VERB [ARGUMENT]...: the jq filter is true of sen1's JSON.
@@ -40,7 +43,7 @@ open_channel() {
 
 crosses() {
 	echo "$1" >&"$channel"
-	wait_for 20 grep -qx "$1" received
+	wait_for 60 grep -qx "$1" received
 }
 
 close_channel() {
@@ -66,7 +69,7 @@ test_verbs_exit_with_3_where_nothing_runs() {
 test_status_routes_stats_nodes_and_channels_tell_the_state() {
 	overlay --public
 	open_channel --deadline 1ms
-	wait_for 10 direct_routes_up 4
+	wait_for 60 direct_routes_up 4
 
 	holds '.node == "sen1" and .daemon and (.peers[0] | .name == "core" and .state == "direct"
 		and .session.age_ms > 0 and .channels == 1 and .message_bytes_sent == 6
@@ -105,26 +108,26 @@ test_monitor_ping_routes_and_status_point_at_a_cut() {
 	open_channel --deadline 50ms
 	spawn sen1 rebconf monitor core > events.log 2>&1
 	spawn sen1 rebconf monitor --json > events.json 2> monitor.log
-	wait_for 10 holds '[.peers[0].routes[].state] | length > 4 and all(. == "up")' routes core
+	wait_for 60 holds '[.peers[0].routes[].state] | length > 4 and all(. == "up")' routes core
 	holds '.answered and (.routes | length > 4 and all(.sent == 2 and .answered == 2))
 		and .routes[0].min_us >= 40000 and .routes[3].min_us >= 60000' ping -c 2 core
-	wait_for 10 grep -q waiting monitor.log
+	wait_for 60 grep -q waiting monitor.log
 
 	cut_uplink 2
 	shows '^1: 10.0.2.2 > 10.0.3.2: no answer' ping -c 1 core
 	grep -qE '^10.0.1.2 > 10.0.3.2 +1 +0% ' text.log
-	wait_for 20 holds '.peers[0].faults == ["no route to core from our uplink 10.0.2.2 answers"]' \
+	wait_for 60 holds '.peers[0].faults == ["no route to core from our uplink 10.0.2.2 answers"]' \
 		routes core
-	wait_for 10 grep -q 'eng1 (core) route down: 10.0.2.2 > 10.0.[34].2$' events.log
+	wait_for 60 grep -q 'eng1 (core) route down: 10.0.2.2 > 10.0.[34].2$' events.log
 	jq -se 'any(.type == "route" and .event == "down" and .route.local_uplink == 1)' events.json
 
 	heal
 	block_direct sen1 eng1
 	crosses second
-	wait_for 20 holds '.peers[0] | .state == "relayed" and .relay == "sen2"' status
+	wait_for 60 holds '.peers[0] | .state == "relayed" and .relay == "sen2"' status
 	cut_uplink 5
 	expect_status 1 conf ping -c 1 core
-	wait_for 20 holds '.peers[0].state == "silent"' status
+	wait_for 60 holds '.peers[0].state == "silent"' status
 }
 
 test_ping_starts_a_session_and_monitor_sees_it() {
@@ -139,7 +142,7 @@ test_ping_starts_a_session_and_monitor_sees_it() {
 	holds '.peers[0] | .state == "idle" and .session == null' status
 	spawn sen1 rebconf monitor --count 2 > events.log 2>&1
 	monitor=$!
-	wait_for 10 grep -q waiting events.log
+	wait_for 60 grep -q waiting events.log
 	shows '^1: 10.0.1.2 > 10.0.2.2: [0-9.]+m?s$' ping -c 1 eng1
 	wait "$monitor"
 	grep -qE '^[0-9:.]{12} eng1 session up' events.log
@@ -156,17 +159,17 @@ test_top_draws_routes_and_their_history_in_80_columns() {
 	open_channel --deadline 50ms
 	expect_status 2 conf top
 	spawn sen1 tmux -S tmux -f /dev/null -D
-	wait_for 10 test -S tmux
+	wait_for 60 test -S tmux
 	tmux -S tmux new-session -d -x 80 -y 24 'rebconf top -i 500ms; echo "ended with $?"; rebconf status; cat'
-	wait_for 20 screen_shows '^eng1 \(core\)  direct'
-	wait_for 20 screen_shows '^. 10.0.1.2 > 10.0.3.2 +up +[0-9.]+m?s .*[▁▂▃▄▅▆▇█]{3}'
+	wait_for 60 screen_shows '^eng1 \(core\)  direct'
+	wait_for 60 screen_shows '^. 10.0.1.2 > 10.0.3.2 +up +[0-9.]+m?s .*[▁▂▃▄▅▆▇█]{3}'
 	cut_uplink 4
-	wait_for 30 screen_shows '^. 10.0.1.2 > 10.0.4.2 +down .*[^x]xx'
+	wait_for 60 screen_shows '^. 10.0.1.2 > 10.0.4.2 +down .*[^x]xx'
 	cat screen.log
 	tmux -S tmux send-keys p
-	wait_for 10 screen_shows paused
+	wait_for 60 screen_shows paused
 	tmux -S tmux send-keys q
-	wait_for 10 screen_shows '^core '
+	wait_for 60 screen_shows '^core '
 	grep -q 'ended with 0' screen.log
 	expect_match "$(tmux -S tmux capture-pane -ep)" $'\e\\[32mdirect' "status on a terminal"
 }
@@ -175,22 +178,22 @@ test_uplinks_change_under_a_live_channel() {
 	overlay
 	open_channel
 	conf uplink backup core 10.0.3.2
-	wait_for 10 holds '.peers[0].routes | all(.backup == (.remote_uplink == 0))' routes core
+	wait_for 60 holds '.peers[0].routes | all(.backup == (.remote_uplink == 0))' routes core
 	conf uplink primary core 10.0.3.2
-	wait_for 10 holds '.peers[0].routes | all(.backup | not)' routes core
+	wait_for 60 holds '.peers[0].routes | all(.backup | not)' routes core
 
 	conf uplink remove sen1 10.0.1.2
 	holds '.uplinks == [{"id": 1, "address": "10.0.2.2:7000", "backup": false}]' status
-	wait_for 10 direct_routes_up 2
+	wait_for 60 direct_routes_up 2
 	crosses second
 	conf uplink add sen1 10.0.1.2
-	wait_for 10 direct_routes_up 4
+	wait_for 60 direct_routes_up 4
 
 	# rebd cannot take a port that is in use, so the file is put back.
 	need_command socat
 	cp config/nodes.cfg before
 	spawn sen1 socat -u UDP-RECV:7001 - {channel}>&-
-	wait_for 10 in_node sen1 grep -q :1B59 /proc/net/udp
+	wait_for 60 in_node sen1 grep -q :1B59 /proc/net/udp
 	expect_status 1 conf uplink add sen1 10.0.1.2:7001
 	cmp before config/nodes.cfg
 	crosses third

@@ -22,7 +22,9 @@ local key_kinds = { "Pairwise", "Public", "Both" }
 local frame_types = {
 	[0] = "PADDING", "ACK", "BLOCK", "OPEN", "STATE", "RESET", "FORWARD", "FORWARDED",
 }
-local reset_reasons = { [0] = "Gone", "No listener", "Backlog", "Limit", "Protocol" }
+local reset_reasons = {
+	[0] = "Gone", "No listener", "Backlog", "Limit", "Protocol", "Aborted",
+}
 
 local fields = {}
 

@@ -91,7 +91,7 @@ static struct exit find_exit(struct nl_sock *socket, const union address *from,
 	if (!nlmsg_append(request, &header, sizeof(header), NLMSG_ALIGNTO) &&
 	    !nla_put(request, RTA_SRC, len, source) && !nla_put(request, RTA_DST, len, destination) &&
 	    nl_send_auto(socket, request) >= 0)
-		nl_wait_for_ack(socket);
+		nl_recvmsgs_default(socket);
 	nl_socket_modify_cb(socket, NL_CB_VALID, NL_CB_DEFAULT, NULL, NULL);
 	nlmsg_free(request);
 	return exit;
@@ -228,6 +228,8 @@ void doctor_examine_uplinks(struct doctor *doctor)
 	struct nl_cache *addresses = NULL;
 	int err;
 
+	/* So that each request has one answer: its result or its error. */
+	nl_socket_disable_auto_ack(survey.socket);
 	err = nl_connect(survey.socket, NETLINK_ROUTE) ?:
 	      rtnl_addr_alloc_cache(survey.socket, &addresses);
 	if (err)

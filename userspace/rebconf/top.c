@@ -163,7 +163,7 @@ __printf(2, 3) static void draw(attr_t attributes, const char *format, ...)
 		addnstr(text, room);
 }
 
-/* Bars run from 0 to twice the best round trip in view, or to the worst if that is more. */
+/* The best round trip in view is half a bar, unless the worst would then not fit. */
 static void draw_history(const struct top *top, const struct row *row)
 {
 	static const char *const bars[] = {
@@ -181,7 +181,9 @@ static void draw_history(const struct top *top, const struct row *row)
 		best_us = us < best_us ? us : best_us;
 		full_us = us > full_us && us != REBNL_UNMEASURED ? us : full_us;
 	}
-	full_us = (full_us > 2 * best_us ? full_us : 2 * best_us) + 1;
+	/* In the middle of the fourth level, where jitter does not tip it into the next. */
+	best_us = best_us * 16 / 7;
+	full_us = (full_us > best_us ? full_us : best_us) + 1;
 
 	while (shown-- > 0) {
 		const struct sample *sample = &row->history[shown];

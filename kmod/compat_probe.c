@@ -7,7 +7,7 @@ const int reb_probe = sizeof(struct proto_accept_arg);
 
 #elif defined(PROBE_HRTIMER_SETUP)
 #include <linux/hrtimer.h>
-const int reb_probe = sizeof(&hrtimer_setup);
+typeof(hrtimer_setup) *reb_probe;
 
 #elif defined(PROBE_TUNNEL_FLAGS)
 #include <net/udp_tunnel.h>

@@ -296,7 +296,8 @@ static int reb_release(struct socket *socket)
 	return 0;
 }
 
-static struct proto_ops reb_ops __ro_after_init = {
+/* The family is left unspecified, as its number is known only at load time. */
+static const struct proto_ops reb_ops = {
 	.owner		= THIS_MODULE,
 	.release	= reb_release,
 	.bind		= reb_bind,
@@ -344,7 +345,6 @@ int __init reb_socket_register(void)
 
 	if (err)
 		return err;
-	reb_ops.family = reb_family;
 	reb_family_ops.family = reb_family;
 	err = sock_register(&reb_family_ops);
 	if (err)

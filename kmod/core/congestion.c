@@ -236,7 +236,7 @@ static u32 compete(struct reb_congestion *cc, unsigned int sharing, u64 now)
 	if (exceeds(cc->sample, cc->background_loss, cc->background_loss > REB_LOSS_ONE / 100))
 		return change(cc, cc->window / 10 * 7, now);
 	cc->sample = (struct reb_tally){};
-	return cc->window + (cc->limited ? PACKET / (sharing * sharing) : 0);
+	return cc->window + (cc->limited ? PACKET / sharing : 0);
 }
 
 static bool long_queue(const struct reb_congestion *cc, u32 rtt_us)

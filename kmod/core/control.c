@@ -191,17 +191,12 @@ bool reb_control_state(struct reb_session *session, const struct reb_state_frame
 	return false;
 }
 
-static int reset_error(const struct reb_channel *channel, u8 reason)
+/* Whether the peer closed in good order, and has merely forgotten the channel first. */
+static bool ended_well(const struct reb_channel *channel, u8 reason)
 {
-	if (reason == REB_RESET_LIMIT)
-		return ENOBUFS;
-	if (channel->state == REB_CHANNEL_CONNECTING)
-		return ECONNREFUSED;
-	/* The peer closed in good order, and has merely forgotten the channel first. */
-	if (reason == REB_RESET_GONE && channel->peer_flags & REB_CHANNEL_F_FINISHED &&
-	    !reb_channel_can_receive(channel) && channel->out.bytes_acked == channel->out.bytes_sent)
-		return 0;
-	return ECONNRESET;
+	return reason == REB_RESET_GONE && channel->peer_flags & REB_CHANNEL_F_FINISHED &&
+	       !reb_channel_can_receive(channel) &&
+	       channel->out.bytes_acked == channel->out.bytes_sent;
 }
 
 void reb_control_reset(struct reb_session *session, const struct reb_reset_frame *reset)
@@ -210,8 +205,14 @@ void reb_control_reset(struct reb_session *session, const struct reb_reset_frame
 	struct reb_channel *channel;
 
 	channel = id ? reb_channel_find(session, id) : reb_channel_find_by_peer(session, peer_id);
-	if (channel && (!channel->peer_id.id || channel->peer_id.id == peer_id))
-		reb_channel_close(channel, reset_error(channel, reset->reason));
+	if (!channel || (channel->peer_id.id && channel->peer_id.id != peer_id))
+		return;
+	if (reset->reason == REB_RESET_LIMIT)
+		reb_channel_close(channel, ENOBUFS);
+	else if (channel->state == REB_CHANNEL_CONNECTING)
+		reb_channel_close(channel, ECONNREFUSED);
+	else
+		reb_channel_close(channel, ended_well(channel, reset->reason) ? 0 : ECONNRESET);
 }
 
 /* The channel whose latest control frame has @serial, unless a newer one waits. */

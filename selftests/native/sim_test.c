@@ -76,7 +76,7 @@ static void disturb_link(struct sim_link *link)
 	link->cut = sim_random() < 0.15;
 }
 
-static void for_each_link(void (*change)(struct sim_link *link))
+static void change_links(void (*change)(struct sim_link *link))
 {
 	unsigned int side, i;
 
@@ -152,10 +152,10 @@ TEST_F_TIMEOUT(random, faults_lose_repeat_and_reorder_nothing, 3600)
 	for (seed = first; seed < first + seeds; seed++) {
 		start_random(seed);
 		for (i = 0; i < 8; i++) {
-			for_each_link(disturb_link);
+			change_links(disturb_link);
 			sim_run_until(sim.now + sim_between(10 * REB_MS, 2 * REB_SECOND));
 		}
-		for_each_link(mend_link);
+		change_links(mend_link);
 		ASSERT_TRUE(run_to_end(900)) TH_LOG("seed %llu", seed);
 		for (i = 0; i < sim.flow_count; i++) {
 			ASSERT_EQ(0, sim.flows[i].error) TH_LOG("seed %llu", seed);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Congestion control: keep a short queue at the bottleneck, tell random loss
- * from our own by slowing down once, and turn to AIMD beside a flow that fills
+ * from our own by slowing down once, and turn to CUBIC beside a flow that fills
  * the queue anyway.
  */
 
@@ -26,6 +26,7 @@
 
 #define FLOODED_US	(40 * REB_MS)	/* a queue that ends the start at once */
 #define START_LOSS	(REB_LOSS_ONE / 8)	/* less does not interrupt the start */
+#define CURVE_MAX_MS	(1U << 17)	/* beyond the largest window */
 #define CALM_ROUNDS	12		/* without a queue, to reach the boldest growth */
 #define BASE_LIFETIME_US (8 * REB_SECOND) /* a drain then costs about 1% */
 #define STEADY_US	REB_MS		/* round trips this close count as equal */
@@ -230,13 +231,45 @@ static u32 follow_queue(struct reb_congestion *cc, u32 rtt_us, unsigned int shar
 				      4 * CALM_ROUNDS * CALM_ROUNDS), PACKET / sharing);
 }
 
-/* CUBIC's decrease, and an increase that the routes share as one flow's. */
+/* How far CUBIC's curve (RFC 9438) is from its plateau, @ms away: 0.4 packets a second cubed. */
+static u32 cubic_bytes(u32 ms, unsigned int sharing)
+{
+	u64 cube = (u64)ms * ms * ms;
+
+	return min_t(u64, div_u64(div_u64(cube, 2500) * PACKET, 1000000 * sharing), WINDOW_MAX);
+}
+
+/* The curve will be back at @plateau when it has made up for the way from the window. */
+static void start_curve(struct reb_congestion *cc, u32 plateau, unsigned int sharing, u64 now)
+{
+	u32 ms = 0, bit;
+
+	for (bit = CURVE_MAX_MS / 2; bit; bit /= 2)
+		if (cubic_bytes(ms + bit, sharing) < plateau - cc->window)
+			ms += bit;
+	cc->plateau = plateau;
+	cc->plateau_us = now + (u64)ms * REB_MS;
+	change(cc, cc->window, now);
+}
+
+/* CUBIC, with a curve that the routes share as one flow's. */
 static u32 compete(struct reb_congestion *cc, unsigned int sharing, u64 now)
 {
-	if (exceeds(cc->sample, cc->background_loss, cc->background_loss > REB_LOSS_ONE / 100))
-		return change(cc, cc->window / 10 * 7, now);
+	u32 window = cc->window, away;
+
+	if (exceeds(cc->sample, cc->background_loss, cc->background_loss > REB_LOSS_ONE / 100)) {
+		cc->window = window / 10 * 7;
+		start_curve(cc, window, sharing, now);
+		return cc->window;
+	}
 	cc->sample = (struct reb_tally){};
-	return cc->window + (cc->limited ? PACKET / sharing : 0);
+	if (!cc->limited)
+		return window;
+	away = cubic_bytes(min_t(u64, div_u64(max(now, cc->plateau_us) - min(now, cc->plateau_us),
+					      REB_MS), CURVE_MAX_MS), sharing);
+	return clamp_t(u32, now < cc->plateau_us ? cc->plateau - min(away, cc->plateau) :
+						   cc->plateau + away,
+		       window + PACKET / 2 / sharing, window + window / 2);
 }
 
 static bool long_queue(const struct reb_congestion *cc, u32 rtt_us)
@@ -247,7 +280,7 @@ static bool long_queue(const struct reb_congestion *cc, u32 rtt_us)
 }
 
 /* A queue of our own would shrink as we give way. */
-static void watch_competition(struct reb_congestion *cc, u32 rtt_us, u64 now)
+static void watch_competition(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing, u64 now)
 {
 	u32 queue_us = rtt_us - cc->base_rtt_us;
 
@@ -260,8 +293,10 @@ static void watch_competition(struct reb_congestion *cc, u32 rtt_us, u64 now)
 		cc->competing = true;
 		cc->starting = false;
 		cc->trial.packets = 0;
-		/* Take back part of what we yielded to the other flow. */
-		cc->window = change(cc, max(cc->window, scale(cc->peak_rate, rtt_us, 3 * REB_MS)), now);
+		/* Take back our half of the link. */
+		cc->window = clamp_t(u32, scale(cc->peak_rate, rtt_us, 2 * REB_MS), cc->window,
+				     WINDOW_MAX);
+		start_curve(cc, cc->window, sharing, now);
 	}
 }
 
@@ -317,7 +352,7 @@ static u32 next_window(struct reb_congestion *cc, u32 rtt_us, unsigned int shari
 		return WINDOW_MIN;
 	if (renew_base(cc, rtt_us, now))
 		return cc->window;
-	watch_competition(cc, rtt_us, now);
+	watch_competition(cc, rtt_us, sharing, now);
 	if (cc->settling) {
 		cc->settling = false;
 		return cc->window;

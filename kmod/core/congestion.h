@@ -40,6 +40,8 @@ struct reb_congestion {
 	struct reb_tally trial;	/* the sample that began a trial; empty outside one */
 	u32 trial_window;	/* the window before it */
 	u32 background_loss;	/* the loss that stays when we slow down */
+	u32 plateau;		/* while competing, the window at the last loss */
+	u64 plateau_us;		/* and when it is due again */
 	u32 drain_window;	/* the window before the drain */
 	u32 drained_rtt_us;	/* at the end of the last one */
 	u16 calm_rounds;	/* since the last sign of congestion */

@@ -159,6 +159,7 @@ void reb_key_install(struct reb_peer *peer, struct reb_key *key)
 	drop(peer, slot);
 	key->heard_us = key->created_us;
 	rcu_assign_pointer(peer->keys[slot], key);
+	peer->session->needed_us = peer->session->core.now;
 	peer->session->tend_us = 0;
 	reb_node_count(peer->node, keys_installed);
 }

@@ -135,7 +135,7 @@ static int queue_message(struct reb_sock *rs, struct msghdr *msg, size_t len, u3
 	}
 	reb_outbound_commit(channel, len, mark, deadline_us,
 			    hold_us(rs, start_us, now, msg->msg_flags & MSG_MORE, deadline_us));
-	WRITE_ONCE(rs->held, reb_outbound_held(&channel->out));
+	reb_sock_update(rs);
 	if (reb_session_quiet(channel->session, peer->timer_us)) {
 		reb_peer_leave_quietly(peer);
 	} else {

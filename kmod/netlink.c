@@ -105,8 +105,10 @@ static int serve(struct sk_buff *skb, struct genl_info *info)
 }
 
 #define POLICY(name)	.policy = name##_policy, .maxattr = ARRAY_SIZE(name##_policy) - 1
+
+/* Not for the root of a user namespace: a node holds memory that no cgroup pays for. */
 #define CHANGE(command, name) \
-	{ .cmd = REB_CMD_##command, .doit = serve, .flags = GENL_UNS_ADMIN_PERM, POLICY(name) }
+	{ .cmd = REB_CMD_##command, .doit = serve, .flags = GENL_ADMIN_PERM, POLICY(name) }
 
 static const struct genl_ops ops[] = {
 	{ .cmd = REB_CMD_GET_NODE, .doit = serve, POLICY(empty) },

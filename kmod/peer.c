@@ -147,6 +147,8 @@ struct reb_session *reb_peer_session(struct reb_peer *peer, u64 now)
 		__skb_queue_head_init(&session->looped);
 		peer->session = session;
 	}
+	if (!session->core.route_count)
+		session->needed_us = session->core.now;
 	if (peer->self && !session->core.route_count) {
 		if (!reb_session_add_route(&session->core, &loop))
 			return NULL;
@@ -227,7 +229,7 @@ static void tend(struct reb_peer *peer)
 	if (session->active) {
 		if (!core->keyed || reb_session_deaf(core))
 			reb_peer_want(peer, REB_WANT_CHANNEL, core->now);
-	} else if (core->now - core->heard_us > FORGET_US &&
+	} else if (core->now - max(core->heard_us, session->needed_us) > FORGET_US &&
 		   (core->route_count || session->started_us)) {
 		reb_peer_end_session(peer, ECONNRESET);
 	}

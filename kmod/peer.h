@@ -22,6 +22,7 @@ struct reb_peer_session {
 	struct reb_key *key;		/* in use, or NULL */
 	u64 peer_instance;
 	u64 started_us;			/* 0 until a key has been in use */
+	u64 needed_us;			/* the daemon last began with it */
 	u64 tend_us;			/* keys and wants are due for a look */
 	bool active;			/* it has an open channel */
 	struct sk_buff_head looped;	/* packets from the node to itself */

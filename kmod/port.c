@@ -108,7 +108,7 @@ static void inherit(struct reb_sock *rs, const struct reb_sock *listener)
 }
 
 /* Returns a reference, or NULL and the reason. */
-static struct reb_sock *find_listener(struct reb_node *node, u16 port, u8 *reason)
+static struct reb_sock *find_listener(struct reb_node *node, u16 port, u32 accepting, u8 *reason)
 {
 	struct reb_sock *listener;
 
@@ -120,6 +120,9 @@ static struct reb_sock *find_listener(struct reb_node *node, u16 port, u8 *reaso
 	} else if (sk_acceptq_is_full(&listener->sk)) {
 		*reason = REB_RESET_BACKLOG;
 		listener = NULL;
+	} else if (listener->sk.sk_ack_backlog + accepting > listener->sk.sk_max_ack_backlog) {
+		*reason = REB_RESET_GONE;
+		listener = NULL;
 	} else {
 		sock_hold(&listener->sk);
 	}
@@ -127,17 +130,19 @@ static struct reb_sock *find_listener(struct reb_node *node, u16 port, u8 *reaso
 	return listener;
 }
 
-/* Until it is confirmed a channel counts only against its peer, so no peer can fill a backlog. */
+/* Unconfirmed channels hold up only those of their own peer, which then calls again. */
 struct reb_channel *reb_host_accept(struct reb_session *session, u16 port, u8 *reason)
 {
 	struct reb_peer *peer = reb_peer_of(session);
-	struct reb_sock *listener = find_listener(peer->node, port, reason), *rs;
+	struct reb_sock *listener, *rs;
 
+	listener = find_listener(peer->node, port, session->accepting_count, reason);
 	if (!listener)
 		return NULL;
 	rs = reb_sock_create(peer->node->net, NULL, REB_GFP);
 	if (!rs) {
 		sock_put(&listener->sk);
+		reb_count(session, drop_no_memory);
 		*reason = REB_RESET_GONE;
 		return NULL;
 	}

@@ -25,6 +25,13 @@ struct proto reb_proto = {
 	.sysctl_wmem		= &memory_minimum,
 };
 
+/* The core of the stack looks only at what a socket held before, however much it asks for. */
+static bool crowds_others(int total, int bytes)
+{
+	return total > memory_minimum &&
+	       atomic_long_read(&memory_allocated) + bytes / (int)PAGE_SIZE > memory_limits[1];
+}
+
 /*
  * Both directions are booked as received data, which has a guaranteed minimum.
  * sk_forward_alloc holds all that is booked.
@@ -35,6 +42,8 @@ bool reb_host_charge(struct reb_channel *channel, int bytes)
 	struct sock *sk = &rs->sk;
 	int lack;
 
+	if (bytes > 0 && crowds_others(channel->charged + bytes, bytes))
+		return false;
 	if (rs->account != REB_ACCOUNT_LENT) {
 		lack = channel->charged + bytes - sk->sk_forward_alloc;
 		if (lack > 0 && rs->account == REB_ACCOUNT_ASKING) {
@@ -61,11 +70,12 @@ int reb_sock_begin_message(struct reb_sock *rs, u32 len)
 	spin_lock_bh(&peer->lock);
 	for (;;) {
 		rs->account = REB_ACCOUNT_ASKING;
+		rs->lack = 0;
 		if (unlikely(!reb_channel_can_send(channel)))
 			err = -EPIPE;
 		else
 			err = reb_outbound_begin(channel, len) ? 0 : -ENOBUFS;
-		if (likely(err != -ENOBUFS) || !booked)
+		if (likely(!rs->lack || !err) || !booked)
 			break;
 		rs->account = REB_ACCOUNT_LENT;
 		spin_unlock_bh(&peer->lock);

@@ -107,14 +107,12 @@ void reb_channel_accept(struct reb_session *session, const struct reb_open_frame
 	if (admits(session))
 		channel = reb_host_accept(session, be16_to_cpu(open->port), &reason);
 	if (!channel) {
-		/* Without memory we stay silent, and the caller asks again. */
-		if (reason == REB_RESET_GONE)
-			reb_count(session, drop_no_memory);
-		else
+		if (reason != REB_RESET_GONE)
 			refuse(session, peer_id, reason);
 		return;
 	}
 	channel->state = REB_CHANNEL_ACCEPTING;
+	session->accepting_count++;
 	channel->orphan = true;
 	channel->peer_flags = open->flags & REB_CHANNEL_F_ENCRYPT;
 	channel->out.limit = be32_to_cpu(open->window);
@@ -129,6 +127,7 @@ void reb_channel_establish(struct reb_channel *channel, u32 peer_id)
 		reb_control_request(channel);
 		reb_channel_notify(channel, REB_EVENT_CHANGED | REB_EVENT_WRITABLE);
 	} else {
+		channel->session->accepting_count--;
 		channel->orphan = false;
 		reb_channel_notify(channel, REB_EVENT_ACCEPTED);
 	}
@@ -201,6 +200,8 @@ void reb_channel_close(struct reb_channel *channel, int error)
 		return;
 	if (error && channel->state == REB_CHANNEL_OPEN)
 		reb_count(session, channels_reset);
+	if (channel->state == REB_CHANNEL_ACCEPTING)
+		session->accepting_count--;
 	channel->state = REB_CHANNEL_CLOSED;
 	channel->error = error;
 	reb_table_remove(&session->by_id, &channel->id);
@@ -230,17 +231,21 @@ void reb_channel_settle(struct reb_channel *channel)
 {
 	struct reb_outbound *out = &channel->out;
 
-	if (channel->state != REB_CHANNEL_OPEN || reb_channel_can_receive(channel) ||
-	    reb_channel_can_send(channel) || out->acked != out->end || !channel->control_acked)
+	if (channel->state != REB_CHANNEL_OPEN || reb_channel_can_receive(channel))
 		return;
-	reb_channel_close(channel, out->bytes_acked == out->bytes_sent ? 0 : ECONNRESET);
+	/* Only a closed socket discards, and it needs no further word from us. */
+	if (channel->peer_flags & REB_CHANNEL_F_DISCARDED)
+		reb_channel_close(channel, ECONNRESET);
+	else if (!reb_channel_can_send(channel) && out->acked == out->end && channel->control_acked)
+		reb_channel_close(channel, out->bytes_acked == out->bytes_sent ? 0 : ECONNRESET);
 }
 
 void reb_channel_release(struct reb_channel *channel)
 {
 	if (channel->state == REB_CHANNEL_CONNECTING)
 		reb_channel_abort(channel, ECONNABORTED, REB_RESET_ABORTED);
-	reb_channel_shutdown(channel, REB_CHANNEL_F_FINISHED | REB_CHANNEL_F_STOPPED);
+	reb_channel_shutdown(channel, REB_CHANNEL_F_FINISHED | REB_CHANNEL_F_STOPPED |
+			     (channel->in.read != channel->in.whole ? REB_CHANNEL_F_DISCARDED : 0));
 	channel->orphan = true;
 	channel->started_us = channel->session->now;
 	if (channel->state == REB_CHANNEL_CLOSED)

@@ -37,6 +37,7 @@ struct reb_channel {
 	struct list_head in_control;
 	struct list_head in_events;
 	u64 started_us;			/* connecting, accepting or being an orphan */
+	u64 told_us;			/* our last control frame */
 	u32 user_timeout_ms;
 	u32 charged;			/* bytes; see reb_host_charge() */
 	u32 serial;			/* of our last control frame */
@@ -90,7 +91,7 @@ int reb_channel_connect(struct reb_channel *channel, struct reb_session *session
 
 void reb_channel_set_encrypt(struct reb_channel *channel, bool encrypt);
 
-/* @flags has REB_CHANNEL_F_FINISHED, REB_CHANNEL_F_STOPPED or both. */
+/* Adds @flags, such as REB_CHANNEL_F_FINISHED and REB_CHANNEL_F_STOPPED. */
 void reb_channel_shutdown(struct reb_channel *channel, u8 flags);
 
 /* The host is done with it. What was queued is still delivered. */

@@ -10,7 +10,7 @@
 #include "schedule.h"
 
 #define FRAMES_A_CALL	64	/* bounds the time under the lock */
-#define RESET_TRIES	16	/* after that, the peer's next frame asks again */
+#define RESET_TRIES	16	/* after that, the peer's next STATE asks again */
 
 void reb_control_request(struct reb_channel *channel)
 {
@@ -28,6 +28,7 @@ void reb_control_stream_ended(struct reb_channel *channel)
 	}
 	reb_control_request(channel);
 	reb_channel_notify(channel, REB_EVENT_CHANGED);
+	reb_channel_settle(channel);
 }
 
 static unsigned int put_control(struct reb_channel *channel, u8 *frames)
@@ -75,6 +76,7 @@ static bool send_control(struct reb_channel *channel, struct reb_route *route)
 	unsigned int len;
 
 	channel->serial++;
+	channel->told_us = session->now;
 	channel->control_copies = 0;
 	session->encrypting = reb_channel_encrypted(channel);
 	len = put_control(channel, session->scratch->frames);
@@ -194,8 +196,8 @@ bool reb_control_state(struct reb_session *session, const struct reb_state_frame
 /* Whether the peer closed in good order, and has merely forgotten the channel first. */
 static bool ended_well(const struct reb_channel *channel, u8 reason)
 {
-	return reason == REB_RESET_GONE && channel->peer_flags & REB_CHANNEL_F_FINISHED &&
-	       !reb_channel_can_receive(channel) &&
+	return reason == REB_RESET_GONE && !reb_channel_can_receive(channel) &&
+	       (channel->peer_flags | channel->flags) & REB_CHANNEL_F_FINISHED &&
 	       channel->out.bytes_acked == channel->out.bytes_sent;
 }
 

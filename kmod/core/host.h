@@ -74,7 +74,8 @@ void reb_host_route_changed(struct reb_session *session, const struct reb_route 
 
 /*
  * The peer calls @port. Returns a channel after reb_channel_init(), or NULL and
- * an enum reb_reset_reason in @reason: REB_RESET_GONE if memory is short.
+ * an enum reb_reset_reason in @reason. REB_RESET_GONE gives no answer, so that
+ * the peer calls again.
  */
 struct reb_channel *reb_host_accept(struct reb_session *session, u16 port, u8 *reason);
 

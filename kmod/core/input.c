@@ -6,6 +6,9 @@
 #include "lane.h"
 #include "upkeep.h"
 
+/* A refused packet stays out of the replay window, so anyone can repeat it. Answer seldom. */
+#define STRAY_US	(50 * REB_MS)
+
 enum outcome {
 	TAKEN,
 	REFUSED,	/* and counted; the packet is not acknowledged */
@@ -39,8 +42,10 @@ static enum outcome take_block(struct reb_session *session, const struct reb_pac
 	channel = reb_channel_find(session, be32_to_cpu(frame->channel));
 	if (unlikely(!channel || channel->state == REB_CHANNEL_CONNECTING)) {
 		reb_count(session, drop_unknown_channel);
-		if (!channel)
+		if (!channel && session->now >= session->stray_us + STRAY_US) {
+			session->stray_us = session->now;
 			reb_reset_queue(session, be32_to_cpu(frame->channel), 0, REB_RESET_GONE);
+		}
 		return REFUSED;
 	}
 	if (unlikely(channel->flags & REB_CHANNEL_F_ENCRYPT && !packet->encrypted)) {

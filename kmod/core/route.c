@@ -133,7 +133,7 @@ static bool make_room(struct reb_session *session, struct reb_route *route)
 		return true;
 	ring = size <= RING_MAX ? kmalloc_array(size, sizeof(*ring), REB_GFP) : NULL;
 	if (!ring) {
-		forget_until(session, route, route->open);
+		forget_until(session, route, route->unanswered ? route->open : route->next);
 		return route->next - route->first < route->ring_size;
 	}
 	for (number = route->first; number < route->next; number++)

@@ -38,6 +38,8 @@ struct reb_session {
 	u64 sweep_us;
 	u64 heard_us;			/* the last authentic packet */
 	u64 busy_us;			/* the last block sent */
+	u64 stray_us;			/* the last block of an unknown channel that we answered */
+	u64 reminded_us;		/* the last STATE sent only to see if it is known */
 	u32 heartbeat_us;
 
 	u64 numbers[REB_LANES];		/* the next to send, unless a route holds it */
@@ -52,6 +54,7 @@ struct reb_session {
 	u32 last_id;
 	u32 refused_id;			/* the peer's, so that a copy is not counted */
 	u32 channel_count;
+	u32 accepting_count;		/* of those, not yet confirmed */
 	struct list_head by_urgency;	/* with something to send; see schedule.c */
 	struct list_head by_turn;
 	u32 turns;

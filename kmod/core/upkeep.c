@@ -4,6 +4,7 @@
 #include <linux/string.h>
 
 #include "channel.h"
+#include "control.h"
 #include "output.h"
 #include "upkeep.h"
 
@@ -13,6 +14,11 @@
 #define PROBE_MIN_US	(100 * REB_MS)		/* on someone else's cue */
 #define SWEEP_US	(REB_SECOND / 2)
 #define HEARTBEAT_MIN_US (100 * REB_MS)
+
+/* A RESET can be lost for good, so quiet channels take turns to repeat their STATE. */
+#define REMIND_US	(10 * REB_SECOND)
+#define DOUBT_US	(60 * REB_SECOND)
+#define BLOCKED_DOUBT	16			/* data waits for its window */
 
 static bool busy(const struct reb_session *session)
 {
@@ -96,14 +102,33 @@ void reb_upkeep_probe_mtu(struct reb_session *session, struct reb_route *route)
 		reb_count(session, probes_sent);
 }
 
+/* How badly @channel needs to hear whether the peer still knows it. */
+static u64 doubt(const struct reb_channel *channel)
+{
+	u64 age_us = channel->session->now - channel->told_us;
+
+	if (channel->state != REB_CHANNEL_OPEN || !channel->control_acked)
+		return 0;
+	return channel->out.end > channel->out.limit ? age_us * BLOCKED_DOUBT : age_us;
+}
+
 static void sweep(struct reb_session *session)
 {
-	struct reb_channel *channel, *next;
 	u32 timeout_ms = 4 * REB_HEARTBEAT_US / REB_MS;
+	struct reb_channel *channel, *next, *doubted = NULL;
+	u64 most = DOUBT_US;
 
 	list_for_each_entry_safe(channel, next, &session->channels, in_session) {
 		timeout_ms = min(timeout_ms, channel->user_timeout_ms);
 		reb_channel_sweep(channel);
+		if (doubt(channel) > most) {
+			most = doubt(channel);
+			doubted = channel;
+		}
+	}
+	if (doubted && session->now >= session->reminded_us + REMIND_US) {
+		session->reminded_us = session->now;
+		reb_control_request(doubted);
 	}
 	/* Three heartbeats may go missing before the shortest timeout ends a channel. */
 	session->heartbeat_us = max(timeout_ms * REB_MS / 4, HEARTBEAT_MIN_US);

@@ -107,6 +107,7 @@ struct reb_block_frame {
 #define REB_CHANNEL_F_ENCRYPT	0x01	/* send me only encrypted blocks */
 #define REB_CHANNEL_F_FINISHED	0x02	/* my stream ends at "end" */
 #define REB_CHANNEL_F_STOPPED	0x04	/* I take nothing past "received" */
+#define REB_CHANNEL_F_DISCARDED	0x08	/* I closed with messages unread */
 
 struct reb_open_frame {
 	__be32 sender;		/* the sender's id for the channel; never 0 */

@@ -256,6 +256,75 @@ TEST(routes_that_each_work_one_way_carry_a_stream_together)
 	sim_finish();
 }
 
+TEST(a_stream_soon_goes_on_when_each_uplink_loses_one_direction)
+{
+	unsigned int ms;
+
+	for (ms = 0; ms < 1000; ms += 37) {
+		struct sim_flow *flow;
+
+		start_reference();
+		flow = add_events(0, 8);
+		sim_run_until(START_US + REB_SECOND + ms * REB_MS);
+		sim.sides[0].uplinks[0].in.cut = true;
+		sim.sides[0].uplinks[1].out.cut = true;
+		ASSERT_TRUE(run_to_end(30));
+		EXPECT_GE(300 * REB_MS, sim_latency_us(flow, 1));
+		sim_finish();
+	}
+}
+
+TEST(a_channel_that_the_peer_forgot_without_a_word_is_reset)
+{
+	struct sim_flow *flow;
+
+	start_single(0);
+	sim.buffer = 64 << 10;
+	flow = add_bulk(0);
+	flow->stalled = true;
+	run_for(2);
+	sim_enter(1);
+	reb_channel_close(&flow->receiver->channel, ECONNABORTED);
+	run_for(20);
+	EXPECT_EQ(ECONNRESET, flow->error);
+	sim_finish();
+}
+
+static u8 kept_frames[REB_PACKET_MAX];
+static struct reb_packet kept;
+
+static void keep_block(unsigned int side, const struct reb_packet *packet)
+{
+	if (side || !packet->len || packet->frames[0] != REB_FRAME_BLOCK)
+		return;
+	kept = *packet;
+	kept.frames = memcpy(kept_frames, packet->frames, packet->len);
+	sim.sides[0].uplinks[0].out.cut = true;
+	sim.tap = NULL;
+}
+
+TEST(a_withheld_block_that_is_replayed_after_the_close_is_seldom_answered)
+{
+	unsigned int i;
+	u64 before;
+
+	start_single(0);
+	sim.tap = keep_block;
+	add_events(0, 1);
+	sim_run_until(START_US + REB_MS);
+	sim.sides[0].uplinks[0].out.cut = false;
+	ASSERT_TRUE(run_to_end(10));
+	run_for(1);
+	before = COUNTER(1, packets_sent);
+	for (i = 0; i < 1000; i++) {
+		reb_session_input(&sim_enter(1)->session, &kept);
+		sim_run_until(sim.now + REB_MS);
+	}
+	EXPECT_LE(1000U, COUNTER(1, drop_unknown_channel));
+	EXPECT_GE(before + 30, COUNTER(1, packets_sent));
+	sim_finish();
+}
+
 TEST(segments_in_flight_are_cut_anew_when_the_mtu_shrinks)
 {
 	struct sim_flow *flow;

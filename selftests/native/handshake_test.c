@@ -290,6 +290,28 @@ TEST_F(pair, a_challenge_is_good_once)
 	EXPECT_EQ(HANDSHAKE_CHALLENGED, deliver(self->b, &proved));
 }
 
+TEST_F(pair, a_peer_with_the_keys_gets_20_responses_a_second)
+{
+	struct sealed_message first = initiate(self->a);
+	struct handshake *handshake = &self->b->handshake;
+	struct message message;
+	int responses = 0;
+
+	message_open(&message, &self->b->credentials, first.data, first.len);
+	for (uint64_t now_ms = 5000; now_ms < 7000; now_ms++) {
+		handshake_end_responder(handshake);
+		if (!handshake_affords(handshake, &message, now_ms))
+			continue;
+		handshake_charge(handshake, deliver(self->b, &first), now_ms);
+		responses++;
+
+		/* What only repeats is free. */
+		EXPECT_TRUE(handshake_affords(handshake, &message, now_ms));
+		handshake_charge(handshake, deliver(self->b, &first), now_ms);
+	}
+	EXPECT_EQ(20 + 2 * 20, responses);
+}
+
 TEST_F(pair, a_later_release_may_add_types_and_lengthen_bodies)
 {
 	struct sealed_message message = initiate(self->a);

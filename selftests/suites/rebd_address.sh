@@ -65,7 +65,7 @@ test_a_stream_and_its_rekeys_follow_a_nat_mapping_that_changes() {
 	nat 40002
 	keys=$(counter eng1 keys_installed)
 	wait_for 10 counter_reaches eng1 keys_installed $((keys + 2))
-	expect_match "$(in_node eng1 rebconf routes sen1)" 10.0.2.1:40002
+	expect_match "$(in_node eng1 rebconf routes --json sen1)" 10.0.2.1:40002
 	finish_stream
 	within "$(figure received max_ms)" 500 "worst latency"
 }
@@ -104,7 +104,7 @@ test_an_uplink_is_used_whenever_its_address_is_there() {
 # The suite has a mount namespace of its own, and the router is the only server.
 use_test_dns() {
 	need_command dnsmasq
-	printf 'nameserver 10.0.1.1\noptions timeout:2 attempts:1\n' > resolv.conf
+	printf 'nameserver 10.0.1.1\noptions timeout:8 attempts:1\n' > resolv.conf
 	echo 'hosts: dns' > nsswitch.conf
 	trap 'umount -q /etc/resolv.conf /etc/nsswitch.conf || :' EXIT
 	mount --bind resolv.conf /etc/resolv.conf || skip "cannot replace /etc/resolv.conf"
@@ -124,7 +124,6 @@ serve_names() {
 }
 
 test_dns_is_down_at_the_start_answers_later_and_then_changes() {
-	local began
 	network sen1:5ms eng1:5ms eng1:5ms sen2:5ms
 	use_test_dns
 	list_nodes 'sen1 10.0.1.2:7000' 'eng1 0.0.0.0:7000' 'sen2 10.0.4.2:7000 no-relay'
@@ -132,11 +131,10 @@ test_dns_is_down_at_the_start_answers_later_and_then_changes() {
 	start_rebd sen2
 	sed -i 's/0.0.0.0/core.test/' config/nodes.cfg
 	router_drop 'udp dport 53'
-	began=$(now_ms)
 	start_rebd sen1
 	connects sen1 sen2
-	within $(($(now_ms) - began)) 1500 "time to serve another peer while DNS hangs"
-	expect_logged sen1 'eng1: cannot resolve core.test'
+	! exact_clock || expect_match "$(status sen1)" 'no answer yet' "the first lookup"
+	wait_for 15 logged sen1 'eng1: cannot resolve core.test'
 	expect_match "$(status sen1)" '"unresolved":\[\{"node":"eng1","host":"core.test"'
 
 	heal

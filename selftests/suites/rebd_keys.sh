@@ -136,21 +136,18 @@ test_replacing_a_key_ends_the_session_at_once() {
 	expect_reload eng1 0 1 0
 	expect_status 1 has_session eng1 sen1
 	expect_revoked ECONNRESET
-	reload sen1
-	connects sen1 eng1
 }
 
-test_a_key_replaced_while_rebd_was_stopped_ends_the_session() {
+test_what_is_revoked_while_rebd_is_stopped_ends_as_it_starts() {
 	start_pair_and_stream
 	stop_rebd eng1
 	genkeys --replace sen1 eng1
 	start_rebd eng1
 	expect_status 1 has_session eng1 sen1
 	expect_revoked ECONNRESET
-}
 
-test_a_peer_removed_while_rebd_was_stopped_loses_its_session() {
-	start_pair_and_stream
+	reload sen1
+	start_stream sen1 eng1 --rate 20
 	stop_rebd eng1
 	sed -i /^sen1/d config/nodes.cfg
 	start_rebd eng1

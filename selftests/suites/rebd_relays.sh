@@ -38,10 +38,10 @@ test_a_relay_that_dies_is_replaced_by_one_that_was_never_used() {
 test_a_faster_relay_wins_its_trial() {
 	network sen1:5ms eng1:5ms sen2:10ms sen3:40ms sen4:5ms
 	start_nodes
-	start_stream sen1 eng1 --rate 1 --size 100 --timeout 900s
+	start_stream sen1 eng1 --rate 1 --size 100
 	wait_for 10 relays_are "sen2 sen3"
-	sleep 335
-	wait_for 10 relays_are "sen2 sen4"
+	sleep 30
+	wait_for 20 relays_are "sen2 sen4"
 }
 
 test_the_only_relay_is_found_among_dead_nodes_when_direct_routes_are_blocked() {
@@ -69,7 +69,7 @@ test_the_core_tries_only_the_relays_that_an_edge_lists() {
 }
 
 test_an_idle_session_sends_under_2_kbit_a_second_with_1000_nodes() {
-	local before
+	local before bit_s
 	reference_network
 	write_config
 	add_dead_nodes 997
@@ -80,7 +80,9 @@ test_an_idle_session_sends_under_2_kbit_a_second_with_1000_nodes() {
 	sleep 10
 	before=$(($(uplink_bytes 1) + $(uplink_bytes 2)))
 	sleep 60
-	expect_le $((($(uplink_bytes 1) + $(uplink_bytes 2) - before) * 8 / 60)) 2000 "bit/s"
+	bit_s=$((($(uplink_bytes 1) + $(uplink_bytes 2) - before) * 8 / 60))
+	note "$bit_s bit/s"
+	expect_le $bit_s 2000 "bit/s"
 }
 
 test_the_one_working_route_of_25_is_found() {
@@ -92,20 +94,19 @@ test_the_one_working_route_of_25_is_found() {
 	expect_eq "$(routes sen1 eng1 | wc -l)" 16 "routes installed"
 }
 
-# Sets start_ms and reload_ms.
+cpu_ms() { awk '{ print int($1 / 1e6) }' "/proc/${REBD_PID[eng1]}/schedstat"; }
+
+# Sets start_ms and reload_ms, in time on the CPU.
 time_overlay_of() {
-	local began
 	rm -rf config
 	write_config
 	add_dead_nodes "$1"
-	began=$(now_ms)
 	start_rebd eng1 --reset
-	start_ms=$(($(now_ms) - began))
+	start_ms=$(cpu_ms)
 	expect_logged eng1 "ready: $(($1 + 1)) peers"
 	sed -i '/ 10\.1\./s/:7000/:7001/' config/nodes.cfg
-	began=$(now_ms)
 	expect_match "$(reload eng1)" "\"changed\":$1,"
-	reload_ms=$(($(now_ms) - began))
+	reload_ms=$(($(cpu_ms) - start_ms))
 	stop_rebd eng1
 }
 

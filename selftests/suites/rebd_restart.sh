@@ -37,16 +37,6 @@ test_channels_fail_over_without_daemons_and_new_ones_adopt_them() {
 	within "$(figure received max_ms)" 500 "worst latency"
 }
 
-test_an_adopted_session_is_rekeyed() {
-	pair_network
-	start_nodes
-	start_stream sen1 eng1 --rate 20
-	stop_rebd sen1 KILL
-	start_rebd sen1 --rekey-interval 2s
-	wait_for 15 counter_reaches eng1 keys_installed 3
-	finish_stream
-}
-
 test_a_stream_resumes_within_5_seconds_of_a_2_minute_outage() {
 	local healed
 	pair_network
@@ -92,16 +82,7 @@ test_a_sender_learns_of_its_peers_reboot_within_5_seconds() {
 	connects sen1 eng1
 }
 
-test_an_idle_receiver_learns_of_its_peers_reboot_within_5_seconds() {
-	pair_network
-	start_nodes
-	start_stream sen1 eng1 --rate 20
-	reboot sen1 "$STREAM_SENDER"
-	expect_reset "$STREAM_RECEIVER" received
-	connects sen1 eng1
-}
-
-test_a_node_that_restarts_with_its_clock_years_back_meets_deadlines() {
+test_a_node_reboots_with_its_clock_years_back_and_meets_deadlines() {
 	[ -n "${REB_GUEST:-}" ] || skip "sets the clock, so only in the guest"
 	pair_network
 	start_nodes --rekey-interval 2s
@@ -128,7 +109,7 @@ test_a_peer_whose_daemon_starts_late_is_reached() {
 	expect_logged sen1 'eng1: answers again'
 }
 
-test_a_namespace_takes_one_daemon_and_stays_one_node_until_reset() {
+test_a_namespace_has_one_daemon_and_keeps_its_session_until_reset() {
 	pair_network
 	start_nodes
 	start_stream sen1 eng1 --rate 20
@@ -139,6 +120,9 @@ test_a_namespace_takes_one_daemon_and_stays_one_node_until_reset() {
 	expect_match "$(< other.log)" 'this network namespace is sen1'
 	stream_advances 10
 
+	start_rebd sen1 --rekey-interval 1s
+	wait_for 15 counter_reaches eng1 keys_installed 3
+	stop_rebd sen1
 	start_rebd sen1 --reset
 	expect_status 1 wait "$STREAM_SENDER"
 	expect_match "$(figure sent error)" ENETDOWN

@@ -19,6 +19,11 @@ struct files {
 	const struct config_node *line;
 };
 
+static const char *plural(size_t count)
+{
+	return count == 1 ? "" : "s";
+}
+
 static void free_files(struct files *files)
 {
 	keys_free(files->keys);
@@ -181,8 +186,8 @@ void configure_start(struct rebd *rebd)
 		session_check_credentials(peer, peer->session.tag);
 		count++;
 	}
-	log_info("%s is ready: %zu peers, %zu sessions adopted", node_id_str(rebd->line->id), count,
-		 sessions);
+	log_info("%s is ready: %zu peer%s, %zu session%s adopted", node_id_str(rebd->line->id),
+		 count, plural(count), sessions, plural(sessions));
 }
 
 static void retire_peers(struct rebd *rebd, const struct config *old, struct changes *changes)
@@ -276,7 +281,7 @@ bool configure_reload(struct rebd *rebd, struct changes *changes)
 	apply(rebd, &files, changes);
 	free_files(&files);
 	rebd->counters.reloads++;
-	log_info("reloaded: %u peers added, %u changed, %u removed", changes->added,
-		 changes->changed, changes->removed);
+	log_info("reloaded: %u peer%s added, %u changed, %u removed", changes->added,
+		 plural(changes->added), changes->changed, changes->removed);
 	return true;
 }

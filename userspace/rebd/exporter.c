@@ -193,6 +193,8 @@ static void write_counters(struct evbuffer *out, const struct rebd_counters *cou
 		     "Handshake messages that could not be parsed.", counters->drop_malformed);
 	write_single(out, "rebd_drop_stale_total", "counter",
 		     "Handshake messages that were late or replayed.", counters->drop_stale);
+	write_single(out, "rebd_drop_rate_total", "counter",
+		     "Handshake messages from a peer that began too many.", counters->drop_rate);
 	write_single(out, "rebd_reloads_total", "counter", "Reloads that were applied.",
 		     counters->reloads);
 	write_single(out, "rebd_reloads_rejected_total", "counter", "Reloads that were rejected.",

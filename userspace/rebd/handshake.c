@@ -16,6 +16,10 @@
 #define NONCE_CONFIRMATION	0
 #define NONCE_DATA_KEYS		1
 
+/* 20 Noise messages a second, twice what the shortest rekey interval needs, and 20 at once. */
+#define WORK_MS			50
+#define CREDIT_MS		1000
+
 uint64_t handshake_new_id(void)
 {
 	uint64_t id;
@@ -289,4 +293,24 @@ enum handshake_outcome handshake_receive(struct handshake *handshake,
 	default:
 		return HANDSHAKE_IGNORED;
 	}
+}
+
+bool handshake_affords(const struct handshake *handshake, const struct message *message,
+		       uint64_t now_ms)
+{
+	bool costly = message->type == MESSAGE_RESPONSE ||
+		      (message->type == MESSAGE_INITIATION &&
+		       message->id != handshake->responder.id);
+
+	return !costly || handshake->paid_until_ms < now_ms + CREDIT_MS;
+}
+
+void handshake_charge(struct handshake *handshake, enum handshake_outcome outcome, uint64_t now_ms)
+{
+	if (outcome != HANDSHAKE_RESPONDED && outcome != HANDSHAKE_INVALID)
+		return;
+	if (handshake->paid_until_ms < now_ms)
+		handshake->paid_until_ms = now_ms;
+	if (handshake->paid_until_ms < now_ms + CREDIT_MS)
+		handshake->paid_until_ms += WORK_MS;
 }

@@ -46,6 +46,7 @@ struct handshake {
 	struct responder responder;
 	uint64_t challenge;	/* what lets an initiation displace the responder's */
 	uint64_t finished_id;
+	uint64_t paid_until_ms;	/* the peer's account of X25519 work */
 };
 
 enum handshake_outcome {
@@ -74,6 +75,15 @@ enum handshake_outcome handshake_receive(struct handshake *handshake,
 					 struct credentials *credentials,
 					 const struct message *message, const struct offer *offer,
 					 struct handshake_result *result);
+
+/*
+ * A peer that has the keys must not take all our time. Ask before
+ * handshake_receive(), and charge its outcome. Replays cost the peer nothing
+ * beyond the one response that they can get.
+ */
+bool handshake_affords(const struct handshake *handshake, const struct message *message,
+		       uint64_t now_ms);
+void handshake_charge(struct handshake *handshake, enum handshake_outcome outcome, uint64_t now_ms);
 
 void handshake_end_initiator(struct handshake *handshake);
 void handshake_end_responder(struct handshake *handshake);

@@ -73,7 +73,9 @@ struct routing {
 	size_t next_scout;
 	unsigned int searches;
 	uint64_t search_ms;
+	unsigned int trials;
 	uint64_t trial_ms;
+	uint64_t trial_messages;	/* sent to the peer, as of the last trial */
 	unsigned int scout_count;
 	uint16_t scouts[PEER_SCOUTS_MAX];	/* the latest candidates that we called */
 

@@ -24,6 +24,7 @@ struct rebd_counters {
 	uint64_t drop_bad_mac;
 	uint64_t drop_malformed;
 	uint64_t drop_stale;
+	uint64_t drop_rate;
 	uint64_t reloads;
 	uint64_t reloads_rejected;
 };

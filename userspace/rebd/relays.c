@@ -21,9 +21,10 @@
 #define SEARCH_URGENT_MS	4000
 #define SEARCH_MAX_MS		(5 * 60 * 1000ULL)
 
-/* How often a third relay is tried, and how long it is measured. */
-#define TRIAL_PERIOD_MS		(5 * 60 * 1000ULL)
-#define TRIAL_MS		30000
+/* The first two were picked unmeasured, so a third is tried soon, and then ever less often. */
+#define TRIAL_PERIOD_MS		20000
+#define TRIAL_PERIOD_MAX_MS	(5 * 60 * 1000ULL)
+#define TRIAL_MS		15000
 
 /* A call is cheap, as most candidates may be dead. */
 #define SCOUT_ROUNDS		2
@@ -427,6 +428,21 @@ static uint64_t search_due_ms(const struct routing *routing, bool urgent)
 					    urgent ? SEARCH_URGENT_MS : SEARCH_MAX_MS);
 }
 
+/* An idle peer is not worth the packets. */
+static void try_another(struct peer *peer, const struct rebnl_peer *state)
+{
+	uint64_t messages = rebnl_counter(&state->counters, "messages_sent");
+	struct routing *routing = &peer->routing;
+
+	if (routing->trials && routing->relay_count < PEER_RELAYS_MAX &&
+	    messages != routing->trial_messages)
+		scout(peer, recruit(peer, 1));
+	routing->searches = 0;
+	routing->trial_messages = messages;
+	routing->trial_ms = now_ms() + jitter(backoff(TRIAL_PERIOD_MS, routing->trials++,
+						      TRIAL_PERIOD_MAX_MS));
+}
+
 /* These return when they want to be called again. */
 static uint64_t replenish(struct peer *peer, unsigned int alive, const struct rebnl_peer *state)
 {
@@ -439,13 +455,8 @@ static uint64_t replenish(struct peer *peer, unsigned int alive, const struct re
 			search(peer, RELAYS_KEPT - alive, urgent);
 		return search_due_ms(routing, urgent);
 	}
-	if (now >= routing->trial_ms) {
-		if (routing->trial_ms && routing->relay_count < PEER_RELAYS_MAX) {
-			routing->searches = 0;
-			scout(peer, recruit(peer, 1));
-		}
-		routing->trial_ms = now + jitter(TRIAL_PERIOD_MS);
-	}
+	if (now >= routing->trial_ms)
+		try_another(peer, state);
 	return routing->trial_ms;
 }
 

@@ -244,28 +244,27 @@ void session_receive(struct peer *peer, const struct rebnl_event *event)
 	}
 
 	peer->session.contacted = true;
+	if (!handshake_affords(&peer->handshake, &message, now_ms())) {
+		peer->rebd->counters.drop_rate++;
+		return;
+	}
 	if (responder->id && responder->key.ours.instance != event->instance)
 		handshake_end_responder(&peer->handshake);
 	session_make_offer(peer, event->instance, &offer);
 	outcome = handshake_receive(&peer->handshake, &peer->credentials, &message, &offer,
 				    &result);
+	handshake_charge(&peer->handshake, outcome, now_ms());
 	if (act(peer, outcome, &result, event))
 		module_reply(peer, event, &result.reply);
 	sodium_memzero(&result, sizeof(result));
 }
 
-static bool is_confirming(const struct peer *peer, uint16_t key_id)
-{
-	const struct initiator *initiator = &peer->handshake.initiator;
-
-	return initiator->stage == INITIATOR_CONFIRMING && initiator->offer.key_id == key_id;
-}
-
 static void key_in_use(struct peer *peer, uint16_t key_id)
 {
+	const struct initiator *initiator = &peer->handshake.initiator;
 	struct rebnl_peer state;
 
-	if (is_confirming(peer, key_id)) {
+	if (initiator->stage == INITIATOR_CONFIRMING && initiator->offer.key_id == key_id) {
 		handshake_done(peer, key_id);
 		return;
 	}
@@ -330,8 +329,6 @@ void session_adopt(struct peer *peer, const struct rebnl_peer *state)
 	session->key_id = state->key_id;
 	schedule_rekey(peer, state->key_age_ms);
 	routes_adopt(peer, state);
-	if (is_confirming(peer, state->key_id))
-		handshake_done(peer, state->key_id);
 }
 
 void session_check_credentials(struct peer *peer, uint64_t tag)

@@ -107,7 +107,7 @@ static u32 hold_us(struct reb_sock *rs, u64 start_us, u64 now, bool more, u32 de
 	return deadline_us ? min(hold, deadline_us / HOLD_SHARE) : hold;
 }
 
-/* Returns -ENOBUFS, with the message untouched, past a limit on memory. */
+/* Returns -ERESTART, with the message untouched, if the buffer has shrunk for lack of memory. */
 static int queue_message(struct reb_sock *rs, struct msghdr *msg, size_t len, u32 deadline_us)
 {
 	struct reb_channel *channel = &rs->channel;
@@ -146,27 +146,6 @@ static int queue_message(struct reb_sock *rs, struct msghdr *msg, size_t len, u3
 	return 0;
 }
 
-static bool has_ended(const struct reb_sock *rs)
-{
-	return reb_sock_ended(rs, SEND_SHUTDOWN);
-}
-
-/* Nothing tells when memory is back, so look again after a while. */
-static int wait_for_memory(struct reb_sock *rs, long *timeout)
-{
-	long slice = min_t(long, *timeout, HZ / 20), left = slice;
-	int err;
-
-	if (!slice || !READ_ONCE(rs->held))
-		return -ENOBUFS;
-	if (signal_pending(current))
-		return sock_intr_errno(*timeout);
-	err = reb_sock_wait(rs, &left, has_ended);
-	if (*timeout != MAX_SCHEDULE_TIMEOUT)
-		*timeout -= slice - left;
-	return err;
-}
-
 int reb_sendmsg(struct socket *socket, struct msghdr *msg, size_t len)
 {
 	struct reb_sock *rs = reb_sk(socket->sk);
@@ -184,7 +163,7 @@ int reb_sendmsg(struct socket *socket, struct msghdr *msg, size_t len)
 	lock_sock(&rs->sk);
 	do {
 		err = wait_for_room(rs, &timeout) ?: queue_message(rs, msg, len, deadline_us);
-	} while (unlikely(err == -ENOBUFS) && !(err = wait_for_memory(rs, &timeout)));
+	} while (unlikely(err == -ERESTART));
 	release_sock(&rs->sk);
 
 	if (unlikely(err == -EPIPE)) {

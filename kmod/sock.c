@@ -59,6 +59,19 @@ bool reb_host_charge(struct reb_channel *channel, int bytes)
 	return true;
 }
 
+/* What is queued counts as a full buffer while memory is refused. Returns whether it does. */
+static bool set_ceiling(struct reb_sock *rs, int err)
+{
+	bool full;
+
+	reb_sock_update(rs);
+	full = err == -ENOBUFS && rs->held;
+	WRITE_ONCE(rs->ceiling, full ? min(rs->held, REB_BUFFER_LIMIT) : REB_BUFFER_LIMIT);
+	if (!full)
+		rs->sk.sk_write_space(&rs->sk);
+	return full;
+}
+
 /* A cgroup forces through what is charged with bottom halves off, so a writer books outside. */
 int reb_sock_begin_message(struct reb_sock *rs, u32 len)
 {
@@ -86,6 +99,8 @@ int reb_sock_begin_message(struct reb_sock *rs, u32 len)
 	rs->account = REB_ACCOUNT_LOCKED;
 	if (lent)
 		reb_host_charge(channel, 0);
+	if (unlikely(err == -ENOBUFS || rs->ceiling != REB_BUFFER_LIMIT) && set_ceiling(rs, err))
+		err = -ERESTART;
 	spin_unlock_bh(&peer->lock);
 	return err;
 }
@@ -134,6 +149,7 @@ struct reb_sock *reb_sock_create(struct net *net, struct socket *socket, gfp_t g
 	sk->sk_write_space = write_space;
 	sk->sk_sndbuf = BUFFER_DEFAULT;
 	sk->sk_rcvbuf = BUFFER_DEFAULT;
+	rs->ceiling = REB_BUFFER_LIMIT;
 	INIT_LIST_HEAD(&rs->queue);
 	reb_channel_init(&rs->channel);
 	if (xa_alloc_cyclic_bh(&node->sockets, &rs->id, rs, xa_limit_31b, &node->next_socket,

@@ -39,6 +39,7 @@ struct reb_sock {
 	u32 whole;			/* the low half of channel.in.whole */
 	u32 read;			/* and of channel.in.read */
 	u32 held;			/* of the send buffer */
+	u32 ceiling;			/* on that buffer; lowered while memory is refused */
 
 	u64 burst_us;			/* when back-to-back sends began, or 0 */
 	u64 sent_us;			/* when the last one returned */
@@ -85,7 +86,7 @@ static inline bool reb_sock_ended(const struct reb_sock *rs, u8 how)
 
 static inline u32 reb_sock_send_limit(const struct reb_sock *rs)
 {
-	return min_t(u32, READ_ONCE(rs->sk.sk_sndbuf), REB_BUFFER_LIMIT);
+	return min_t(u32, READ_ONCE(rs->sk.sk_sndbuf), READ_ONCE(rs->ceiling));
 }
 
 /* A writer is woken only for a third of the buffer, to send in batches. */
@@ -107,7 +108,10 @@ struct reb_sock *reb_sock_create(struct net *net, struct socket *socket, gfp_t g
 /* Gives up the channel, with a reset if @abort, and the caller's reference. */
 void reb_sock_close(struct reb_sock *rs, bool abort);
 
-/* reb_outbound_begin(), under lock_sock(). Returns 0, -EPIPE or -ENOBUFS. */
+/*
+ * reb_outbound_begin(), under lock_sock(). Returns 0, -EPIPE, or if memory is
+ * refused, -ERESTART to wait for room and -ENOBUFS if no waiting can help.
+ */
 int reb_sock_begin_message(struct reb_sock *rs, u32 len);
 
 /* Under the peer's lock: */

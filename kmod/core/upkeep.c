@@ -41,16 +41,23 @@ void reb_upkeep_probe_after(struct reb_session *session, struct reb_route *route
 
 void reb_session_probe_others(struct reb_session *session, const struct reb_route *except)
 {
+	bool desperate = true;
 	unsigned int i;
 
+	for (i = 0; except && i < session->route_count; i++)
+		if (session->ranking[i] != except && session->ranking[i]->state == REB_ROUTE_UP)
+			desperate = false;
 	for (i = 0; i < session->route_count; i++) {
 		struct reb_route *route = session->ranking[i];
 
-		/* A packet that is under way is as good as a probe. */
-		if (route == except || (route->unanswered && route->state != REB_ROUTE_DOWN))
+		/* On a route that is up, a packet under way is as good as a probe. */
+		if (route == except || (route->unanswered && route->state == REB_ROUTE_UP))
 			continue;
-		reb_upkeep_probe_after(session, route, route->state == REB_ROUTE_UP || !except ?
-				       route->rtt_us : PROBE_BUSY_US);
+		if (route->state == REB_ROUTE_UP)
+			reb_upkeep_probe_after(session, route, route->rtt_us);
+		else
+			reb_upkeep_probe_after(session, route,
+					       desperate ? PROBE_MIN_US : PROBE_BUSY_US);
 	}
 }
 

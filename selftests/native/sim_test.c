@@ -260,16 +260,19 @@ TEST(a_stream_soon_goes_on_when_each_uplink_loses_one_direction)
 {
 	unsigned int ms;
 
-	for (ms = 0; ms < 1000; ms += 37) {
+	for (ms = 0; ms < 2000; ms += 37) {
 		struct sim_flow *flow;
 
-		start_reference();
+		start_single(0);
+		sim_add_uplink(0, 15 * REB_MS);
+		sim_connect();
 		flow = add_events(0, 8);
-		sim_run_until(START_US + REB_SECOND + ms * REB_MS);
+		sim_run_until(START_US + REB_SECOND);
 		sim.sides[0].uplinks[0].in.cut = true;
+		sim_run_until(sim.now + ms * REB_MS);
 		sim.sides[0].uplinks[1].out.cut = true;
 		ASSERT_TRUE(run_to_end(30));
-		EXPECT_GE(300 * REB_MS, sim_latency_us(flow, 1));
+		EXPECT_GE(400 * REB_MS, sim_latency_us(flow, 1)) TH_LOG("%u ms apart", ms);
 		sim_finish();
 	}
 }

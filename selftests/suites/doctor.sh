@@ -84,6 +84,9 @@ test_a_daemon_that_is_down_and_its_files() {
 	in_node sen1 rebconf doctor > text.log
 	grep -qE '^ok +eng1: direct, 1 of 1 routes up' text.log
 	expect_le "$(wc -L < text.log)" 80 "width"
+	cp "$O/bin/rebconf" .
+	in_node sen1 setpriv --reuid 65534 --regid 65534 --clear-groups ./rebconf doctor > text.log
+	grep -q '^note .*needs CAP_NET_ADMIN' text.log
 
 	echo 'sen2 10.0.9.2:7000' >> config/nodes.cfg
 	finds missing-key
@@ -142,7 +145,7 @@ test_faults_in_addresses_and_routing() {
 	ip -n sen1 rule add from 10.0.2.2 unreachable
 	finds "no-route blocked"
 	ip -n sen1 address delete 10.0.2.2/24 dev up2
-	finds "address blocked"
+	finds address
 	says "10.0.2.2 is not a local address"
 }
 

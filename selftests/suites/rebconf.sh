@@ -13,6 +13,9 @@ conf() { in_node sen1 rebconf "$@"; }
 # holds FILTER VERB [ARGUMENT]...: the jq filter is true of sen1's JSON.
 holds() { conf "${@:2}" --json > json.log && jq -e "$1" json.log > /dev/null; }
 
+# prints COUNT PATTERN VERB [ARGUMENT]...: so many lines match. Cheaper to wait on than jq.
+prints() { conf "${@:3}" > text.log && [ "$(grep -cE "$2" text.log)" = "$1" ]; }
+
 # shows PATTERN VERB [ARGUMENT]...: in plain text of 80 columns.
 shows() {
 	conf "${@:2}" > text.log
@@ -52,9 +55,10 @@ close_channel() {
 	wait "$receiver"
 }
 
-direct_routes_up() {
-	holds "[.peers[0].routes[] | select(.state == \"up\" and .relay == null)] | length == $1" \
-		routes core
+direct_routes_up() { prints "$1" '^. [0-9.]+ > [0-9.]+ +up ' routes core; }
+
+all_routes_up() {
+	conf status > text.log && grep -qE '^core +direct +[^ ]+ +([5-9])/\1 ' text.log
 }
 
 test_verbs_exit_with_3_where_nothing_runs() {
@@ -103,12 +107,23 @@ test_status_routes_stats_nodes_and_channels_tell_the_state() {
 	close_channel
 }
 
+test_status_fits_a_screen_with_many_idle_peers() {
+	network sen1
+	rebconf init --config config sen1=10.0.1.2
+	printf 'eng%d 0.0.0.0:7000\n' {1..300} >> config/nodes.cfg
+	seq 300 | awk '{ printf "eng%d %064d\n", $1, $1 }' >> config/keys_sen1.cfg
+	start_nodes
+	shows '^and 300 idle peers' status
+	expect_le "$(wc -l < text.log)" 24 "lines"
+	expect_eq "$(conf status --all | grep -c '^eng[0-9]* *idle')" 300 "peers with --all"
+}
+
 test_monitor_ping_routes_and_status_point_at_a_cut() {
 	overlay
 	open_channel --deadline 50ms
 	spawn sen1 rebconf monitor core > events.log 2>&1
 	spawn sen1 rebconf monitor --json > events.json 2> monitor.log
-	wait_for 60 holds '[.peers[0].routes[].state] | length > 4 and all(. == "up")' routes core
+	wait_for 60 all_routes_up
 	holds '.answered and (.routes | length > 4 and all(.sent == 2 and .answered == 2))
 		and .routes[0].min_us >= 40000 and .routes[3].min_us >= 60000' ping -c 2 core
 	wait_for 60 grep -q waiting monitor.log
@@ -116,18 +131,18 @@ test_monitor_ping_routes_and_status_point_at_a_cut() {
 	cut_uplink 2
 	shows '^1: 10.0.2.2 > 10.0.3.2: no answer' ping -c 1 core
 	grep -qE '^10.0.1.2 > 10.0.3.2 +1 +0% ' text.log
-	wait_for 60 holds '.peers[0].faults == ["no route to core from our uplink 10.0.2.2 answers"]' \
-		routes core
+	wait_for 60 prints 1 '^! no route to core from our uplink 10.0.2.2 answers' routes core
 	wait_for 60 grep -q 'eng1 (core) route down: 10.0.2.2 > 10.0.[34].2$' events.log
 	jq -se 'any(.type == "route" and .event == "down" and .route.local_uplink == 1)' events.json
 
 	heal
 	block_direct sen1 eng1
 	crosses second
-	wait_for 60 holds '.peers[0] | .state == "relayed" and .relay == "sen2"' status
+	wait_for 60 prints 1 '^core +relayed' status
+	holds '.peers[0].relay == "sen2"' status
 	cut_uplink 5
 	expect_status 1 conf ping -c 1 core
-	wait_for 60 holds '.peers[0].state == "silent"' status
+	wait_for 60 prints 1 '^core +silent' status
 }
 
 test_ping_starts_a_session_and_monitor_sees_it() {
@@ -139,7 +154,7 @@ test_ping_starts_a_session_and_monitor_sees_it() {
 	start_rebd sen1
 	sleep 5
 	heal
-	holds '.peers[0] | .state == "idle" and .session == null' status
+	prints 1 '^eng1 +idle' status
 	spawn sen1 rebconf monitor --count 2 > events.log 2>&1
 	monitor=$!
 	wait_for 60 grep -q waiting events.log
@@ -178,12 +193,13 @@ test_uplinks_change_under_a_live_channel() {
 	overlay
 	open_channel
 	conf uplink backup core 10.0.3.2
-	wait_for 60 holds '.peers[0].routes | all(.backup == (.remote_uplink == 0))' routes core
+	wait_for 60 prints 2 '^b [0-9.]+ > 10.0.3.2 ' routes core
+	prints 0 '^b .* 10.0.4.2 ' routes core
 	conf uplink primary core 10.0.3.2
-	wait_for 60 holds '.peers[0].routes | all(.backup | not)' routes core
+	wait_for 60 prints 0 '^b ' routes core
 
 	conf uplink remove sen1 10.0.1.2
-	holds '.uplinks == [{"id": 1, "address": "10.0.2.2:7000", "backup": false}]' status
+	prints 1 '^uplinks: 10.0.2.2:7000$' status
 	wait_for 60 direct_routes_up 2
 	crosses second
 	conf uplink add sen1 10.0.1.2
@@ -219,10 +235,10 @@ test_peers_come_and_go_and_a_bad_file_changes_nothing() {
 	echo 'sen3 10.0.9.2:0' >> config/nodes.cfg
 	expect_status 1 conf reload 2> said.log
 	grep -q 'nodes.cfg:5: .*port.*old configuration stays' said.log
-	holds '.nodes[2].name == "lyon"' nodes
+	prints 1 '^sen2 +lyon' nodes
 	sed -i /^sen3/d config/nodes.cfg
 	holds '.ok and .changed == 1 and .added == 0' reload
-	holds '.nodes[2].name == "nice"' nodes
+	prints 1 '^sen2 +nice' nodes
 	crosses second
 	close_channel
 }

@@ -131,13 +131,17 @@ static int sample_peer(const struct rebnl_peer *unsorted, void *arg)
 
 static void sample(struct top *top)
 {
+	int err = rebnl_get_node(top->overlay.nl, &top->overlay.local);
 	struct rows spare = top->before;
 
+	/* Or the message would go with the screen. */
+	if (err)
+		endwin();
+	overlay_check(&top->overlay, err);
 	top->before = top->now;
 	top->now = spare;
 	top->now.count = 0;
 	top->now.taken_ms = now_ms();
-	overlay_check(&top->overlay, rebnl_get_node(top->overlay.nl, &top->overlay.local));
 	overlay_each_peer(&top->overlay, false, sample_peer, top);
 }
 

@@ -86,8 +86,13 @@ sen1 sends $lines lines:  rebcat --deadline ${DEADLINE_MS}ms eng1 5000
 eng1 receives them:  rebcat -l 5000
 END
 reference_network
-heal
+shield_packets on
 start_nodes
+
+# The guest's clock runs on while it fetches a program from the host, so use each once.
+heal
+echo ready | stamp_lines sent 1 > warm-up
+transfer sen1 eng1 warm-up --deadline ${DEADLINE_MS}ms
 
 # Real-time priority keeps this script's own work out of the latencies.
 : > sent

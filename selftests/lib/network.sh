@@ -156,6 +156,18 @@ block_direct() {
 # drop_larger_than BYTES: IP packets, with no ICMP.
 drop_larger_than() { router_drop "meta length > $1"; }
 
+# shield_packets on|off: under the exact clock, keeps a script's own work on the
+# one CPU from delaying the network.
+shield_packets() {
+	local policy=(--other -p 0)
+	exact_clock || return 0
+	if [ "$1" = on ]; then
+		modprobe nf_tables
+		policy=(--fifo -p 20)
+	fi
+	chrt "${policy[@]}" "$(pgrep -x ksoftirqd/0)"
+}
+
 # uplink_bytes N: what the node has sent on it, Ethernet headers included.
 uplink_bytes() {
 	in_node "${UPLINK_NODE[$1]}" cat /proc/net/dev | awk -v dev="up$1:" '$1 == dev { print $10 }'

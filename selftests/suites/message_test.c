@@ -84,13 +84,19 @@ static bool exchange(int client, int server, bool alone)
 	return true;
 }
 
-/* A block is the route's MTU less headers, which take under 100 bytes. */
+/*
+ * A block is the route's MTU less headers, which take under 100 bytes. The MTU
+ * is probed only while there is data.
+ */
 static void add_boundaries(void)
 {
+	struct channel c = open_channel(0);
+	static char filler[2000];
 	struct rebnl *nl = netlink_in("sen1");
 	static struct rebnl_peer peer;
 
 	do {
+		MUST(send(c.client, filler, sizeof(filler), 0));
 		usleep(100000);
 		must(rebnl_get_peer(nl, ENG1, &peer), "rebnl_get_peer");
 	} while (peer.routes[0].mtu < 1400);

@@ -274,6 +274,16 @@ TEST_F(node, anyone_may_read_and_only_an_administrator_may_change)
 	EXPECT_EQ(0, rebnl_get_peer(nl, ENG1, &peer));
 }
 
+TEST_F(node, root_of_a_user_namespace_cannot_make_a_node)
+{
+	struct rebnl *nl;
+
+	ASSERT_OK(unshare(CLONE_NEWUSER));
+	nl = enter_new_namespace();
+	start_set(nl, REB_CMD_SET_NODE, SEN1, 7000);
+	EXPECT_EQ(-EPERM, run(nl));
+}
+
 TEST_F(node, one_daemon_is_attached_until_its_socket_closes)
 {
 	struct rebnl *daemon = rebnl_open();

@@ -231,6 +231,26 @@ TEST_F(error, econnrefused_if_the_backlog_is_full)
 	ASSERT_OK(connect_to(socket_in("sen1", 0), ENG1, port_of(listener)));
 }
 
+TEST_F(error, a_burst_of_connects_cannot_overfill_the_backlog)
+{
+	int listener = listener_in("eng1"), clients[20], connected = 0;
+
+	ASSERT_OK(listen(listener, 2));
+	for (int i = 0; i < 20; i++) {
+		clients[i] = socket_in("sen1", SOCK_NONBLOCK);
+		EXPECT_ERRNO(EINPROGRESS, connect_to(clients[i], ENG1, port_of(listener)));
+	}
+	for (int i = 0; i < 20; i++) {
+		if (poll_for(clients[i], POLLOUT, WAIT_MS) == POLLOUT) {
+			connected++;
+			continue;
+		}
+		EXPECT_EQ(ECONNREFUSED, get_option(clients[i], SOL_SOCKET, SO_ERROR));
+	}
+	EXPECT_GE(connected, 2);
+	EXPECT_LE(connected, 3);
+}
+
 TEST_F(error, so_error_tells_once_why_a_nonblocking_connect_failed)
 {
 	int client = socket_in("sen1", SOCK_NONBLOCK);

@@ -5,6 +5,9 @@
 # shellcheck source=selftests/lib/lib.sh
 . "$(dirname "$0")/../lib/lib.sh"
 
+shield_packets on
+trap 'shield_packets off' EXIT
+
 # Bounds on time hold only under the exact clock.
 # expect_in_time MILLISECONDS LIMIT WHAT
 expect_in_time() {
@@ -113,6 +116,7 @@ test_a_slow_route_neither_looks_lossy_nor_delays_the_stream() {
 
 	head -c 1000000 /dev/urandom > random
 	transfer sen1 eng1 random
+	routes sen1 eng1 > routes.log
 	if exact_clock; then
 		expect_eq "$(route_total lost 1)" 0 "packets reported lost"
 		expect_eq "$(counter sen1 retransmitted_blocks)" 0 "retransmissions"

@@ -411,6 +411,16 @@ TEST_F(channel, close_delivers_what_was_queued)
 	EXPECT_STREQ("", receive_text(self->server));
 }
 
+TEST_F(channel, close_with_unread_messages_is_reported_after_the_last_one)
+{
+	ASSERT_OK(send_text(self->client, "never read"));
+	ASSERT_EQ(POLLIN, poll_for(self->server, POLLIN, WAIT_MS));
+	ASSERT_OK(send_text(self->server, "last words"));
+	ASSERT_OK(close(self->server));
+	EXPECT_STREQ("last words", receive_text(self->client));
+	EXPECT_STREQ("ECONNRESET", receive_text(self->client));
+}
+
 static volatile sig_atomic_t signals;
 
 static void count_signal(int number)

@@ -207,7 +207,8 @@ static u32 judge_loss(struct reb_congestion *cc, u64 now)
 static u32 follow_queue(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing)
 {
 	u32 queued = scale(cc->window, rtt_us - cc->base_rtt_us, rtt_us);
-	u32 target = scale(cc->window, QUEUE_US, max(rtt_us, 2 * QUEUE_US)) + QUEUE_BYTES / sharing;
+	u32 target = min(scale(cc->window, QUEUE_US, rtt_us), 4 * cc->window) +
+		     QUEUE_BYTES / sharing;
 
 	if (queued > target) {
 		if (!cc->was_limited)
@@ -223,7 +224,7 @@ static u32 follow_queue(struct reb_congestion *cc, u32 rtt_us, unsigned int shar
 		return cc->window;
 	if (queued > target / 2) {
 		cc->calm_rounds = 0;
-		return cc->window + (target - queued) / 2;
+		return cc->window + min((target - queued) / 2, cc->window / 4);
 	}
 	/* The longer the link has had room, the bolder the step, up to a quarter. */
 	cc->calm_rounds = min(cc->calm_rounds + 1, CALM_ROUNDS);

@@ -18,6 +18,7 @@
 . "$REB_TOP/selftests/gateway/bench_guest.sh"
 
 TEST_TIMEOUT=900
+KSOFTIRQD=$(pgrep -x ksoftirqd/0)
 
 # record FIGURE VALUE
 record() { echo "$SCENARIO $SUBJECT $1 $2" >> "$REB_RESULTS/figures/$SCENARIO.$SUBJECT"; }
@@ -40,6 +41,7 @@ measure() {
 	SCENARIO=$1 SUBJECT=$2
 	: > "$REB_RESULTS/figures/$SCENARIO.$SUBJECT"
 	trap '[ $? -eq 0 ] || record run failed' EXIT
+	chrt --other --pid 0 "$KSOFTIRQD"
 	"measure_$3" "${@:4}"
 	[[ $SUBJECT != reb* ]] || keep_state > "$REB_RESULTS/$SCENARIO.$SUBJECT.state"
 }

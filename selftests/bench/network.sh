@@ -6,6 +6,12 @@
 EVENTS=(--size 1990 --rate 127)
 BULK=(--size 16K)
 
+# All hosts share the guest's one CPU. Packets must not wait while the router runs nft or tc.
+prefer_packets() {
+	chrt --fifo --pid 20 "$KSOFTIRQD"
+	heal
+}
+
 # Counts ahead of netem, so that what it drops has still been sent.
 count_wire() {
 	local n
@@ -54,6 +60,7 @@ measure_lossy() {
 # measure_cut DEADLINE UPLINK|direct: a stream that has not resumed after 30 s "stops".
 measure_cut() {
 	reference_network
+	prefer_packets
 	start_subject
 	receive_events --timeout 38s
 	start_sender 5000 "${EVENTS[@]}" --deadline "$1" --duration 6s
@@ -143,6 +150,7 @@ measure_idle() {
 # latency.gnuplot knows these times.
 measure_picture() {
 	reference_network
+	prefer_packets
 	start_subject
 	receive_events --timeout 40s
 	start_sender 5000 "${EVENTS[@]}" --deadline 50ms --duration 20s

@@ -86,7 +86,6 @@ measure_edges() {
 	done
 	umask 077
 	mkdir "${edges[@]}"
-	sysctl -qw net.core.netdev_max_backlog=10000
 	GSO_MAX_SEGS=65535 network eng1 "${edges[@]}"
 	start_edges
 

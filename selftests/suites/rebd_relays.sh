@@ -82,7 +82,7 @@ test_an_idle_session_sends_under_2_kbit_a_second_with_1000_nodes() {
 	sleep 60
 	bit_s=$((($(uplink_bytes 1) + $(uplink_bytes 2) - before) * 8 / 60))
 	note "$bit_s bit/s"
-	expect_le $bit_s 2000 "bit/s"
+	expect_le "$bit_s" 2000 "bit/s"
 }
 
 test_the_one_working_route_of_25_is_found() {

@@ -5,7 +5,8 @@
 # FOLDER/disk with FOLDER/vmlinuz and FOLDER/initrd. FOLDER/archive stands in for
 # Debian's archive, since the guest has no network: it has what the REB packages
 # in DEBS depend on, and Linux 6.12. All of it comes through this machine's apt
-# configuration, and nothing is installed on this machine.
+# configuration, and nothing is installed on this machine. FOLDER/root is the
+# same system with DKMS and both kernels, for run.sh to fill the compiler cache.
 #
 #   image.sh FOLDER DEBS
 set -euo pipefail
@@ -15,12 +16,7 @@ PATH=$PATH:/usr/sbin:/sbin
 
 say() { echo "image: $*" >&2; }
 
-in_root() {
-	# shellcheck disable=SC2016 # the inner shell's arguments
-	DEBIAN_FRONTEND=noninteractive unshare --mount --net sh -c \
-		'mount -t proc proc "$0/proc" && mount --bind "$0/../archive" "$0/srv/archive" &&
-		 exec chroot "$0" "$@"' "$root" "$@"
-}
+in_root() { "$(dirname "$0")/chroot.sh" "$out" "$@"; }
 
 # fetch PACKAGE...: with all that the new system lacks for them.
 fetch() {
@@ -45,22 +41,26 @@ bootstrap() {
 
 # The service runs whatever the host has put into the shared folder.
 configure() {
-	mkdir -p "$root"/srv/{archive,share} "$root/etc/initramfs-tools/conf.d"
+	mkdir -p "$root"/srv/{archive,share,ccache} "$root/etc/initramfs-tools/conf.d"
 	echo 'deb [trusted=yes] file:/srv/archive ./' > "$root/etc/apt/sources.list"
 	echo 'APT::Install-Recommends "false";' > "$root/etc/apt/apt.conf.d/50minimal"
+	echo 'DPkg::Path "/usr/lib/ccache:/usr/sbin:/usr/bin:/sbin:/bin";' \
+		> "$root/etc/apt/apt.conf.d/50ccache"
+	printf '%s\n' 'cache_dir = /srv/ccache' 'temporary_dir = /tmp' 'stats = false' \
+		'sloppiness = locale' > "$root/etc/ccache.conf"
 	echo force-unsafe-io > "$root/etc/dpkg/dpkg.cfg.d/unsafe-io"
 	printf 'MODULES=list\nRESUME=none\n' > "$root/etc/initramfs-tools/conf.d/small"
 	printf '%s\n' virtio_pci virtio_blk ext4 > "$root/etc/initramfs-tools/modules"
 	echo guest > "$root/etc/hostname"
 	: > "$root/etc/resolv.conf"
 	printf '%s /srv/%s 9p trans=virtio,version=9p2000.L,msize=512000,x-systemd.after=systemd-modules-load.service\n' \
-		archive archive share share > "$root/etc/fstab"
+		archive archive share share ccache ccache > "$root/etc/fstab"
 	mkdir -p "$root/etc/modules-load.d" "$root/etc/systemd/system"
 	echo 9pnet_virtio > "$root/etc/modules-load.d/share.conf"
 	cat > "$root/etc/systemd/system/stage.service" <<-END
 	[Unit]
 	After=multi-user.target
-	RequiresMountsFor=/srv/archive /srv/share
+	RequiresMountsFor=/srv/archive /srv/share /srv/ccache
 	SuccessAction=poweroff
 	FailureAction=poweroff
 
@@ -79,12 +79,16 @@ bootstrap > "$out/log" 2>&1 || { tail "$out/log" >&2; exit 1; }
 configure
 
 say "adding systemd and Linux 6.1"
-base=(systemd-sysv udev dbus kmod iproute2 initramfs-tools zstd linux-image-amd64 linux-headers-amd64)
+base=(systemd-sysv udev dbus kmod iproute2 initramfs-tools zstd linux-image-amd64
+      linux-headers-amd64 dpkg-dev ccache)
 fetch "${base[@]}"
 {
 	in_root apt-get update
 	in_root apt-get -y -o Dpkg::Options::=--force-confold install "${base[@]}"
+	in_root update-ccache-symlinks
 	in_root systemctl enable stage.service
+	in_root systemctl mask apt-daily.timer apt-daily-upgrade.timer e2scrub_reap.service \
+		getty.target
 } >> "$out/log" 2>&1 || { tail "$out/log" >&2; exit 1; }
 
 say "fetching what the guest will install"
@@ -94,5 +98,8 @@ fetch "$debs"/*.deb linux-image-6.12-amd64 linux-headers-6.12-amd64 logrotate
 cp "$root"/boot/vmlinuz-* "$out/vmlinuz"
 cp "$root"/boot/initrd.img-* "$out/initrd"
 mke2fs -q -t ext4 -d "$root" "$out/disk" 6G
-rm -rf --one-file-system "$root"
+{
+	in_root apt-get update
+	in_root apt-get -y install dkms linux-headers-6.12-amd64
+} >> "$out/log" 2>&1 || { tail "$out/log" >&2; exit 1; }
 touch "$out/.complete"

@@ -21,15 +21,26 @@ key=$({
 } | sha256sum | cut -c1-12)
 image=$cache/debian-$key
 
-if [ ! -e "$image/.complete" ]; then
-	[ "$EUID" -eq 0 ] || { echo "test-package: debootstrap needs root" >&2; exit 1; }
-	"$here/image.sh" "$image" "$O/deb"
-fi
+[ "$EUID" -eq 0 ] || { echo "test-package: debootstrap needs root" >&2; exit 1; }
+[ -e "$image/.complete" ] || "$here/image.sh" "$image" "$O/deb"
+
+# Emulated, the compiler would take most of an hour. So DKMS builds the module in
+# a chroot first, and the guest's DKMS finds the objects in ccache.
+fill_compiler_cache() {
+	local modules version
+	version=$(dpkg-deb -f "$O"/deb/reb-dkms_*.deb Version)
+	rm -rf "$image"/root/{usr/src/reb-*,var/lib/dkms/reb}
+	dpkg-deb --fsys-tarfile "$O"/deb/reb-dkms_*.deb | tar -x -C "$image/root" ./usr/src
+	for modules in "$image"/root/usr/lib/modules/*; do
+		"$here/chroot.sh" "$image" dkms build "reb/$version" -k "${modules##*/}"
+	done
+}
 
 if [ $# -eq 0 ]; then
 	set -- install reboot upgrade_kernel faults purge
 	rm -rf "$work"
 	mkdir -p "$share"
+	fill_compiler_cache > "$work/cache.log" 2>&1 || { tail "$work/cache.log"; exit 1; }
 	cp --sparse=always "$image/disk" "$work/"
 	cp "$image"/{vmlinuz,initrd} "$share/"
 fi
@@ -50,6 +61,7 @@ boot() {
 		-drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" \
 		-virtfs "local,mount_tag=share,path=$share,security_model=none" \
 		-virtfs "local,mount_tag=archive,path=$image/archive,security_model=none,readonly=on" \
+		-virtfs "local,mount_tag=ccache,path=$image/ccache,security_model=none" \
 		-serial "file:$work/$1.console" -serial "file:$work/$1.log" < /dev/null &&
 		[ -e "$share/passed" ] && ! grep -E 'WARNING:|BUG:|Call Trace:' "$work/$1.console"
 }

@@ -59,7 +59,6 @@ all_run() {
 
 stage_install() {
 	local version unit
-	find /etc /usr /var/lib /var/log -iname '*reb*' | sort > before
 	apt-get -q update
 	apt-get -qy install /srv/share/*.deb
 	version=$(dpkg-query -W -f '${Version}' reb-dkms)
@@ -161,8 +160,8 @@ stage_purge() {
 	apt-get -qy purge reb-dkms reb-tools libreb libreb-dev
 	rm -r /etc/systemd/system/reb*.service.d
 	! grep -sxE 'rebd|rebgw' /proc/*/comm || fail "a service still runs"
-	find /etc /usr /var/lib /var/log -iname '*reb*' | sort | comm -13 before - |
-		grep -v -e /usr/src/linux- -e '/kernel/' | xargs -I{} find {} ! -type d | sort | tee left
+	find /etc /usr /var -regextype egrep ! -type d \
+		-regex '.*/((lib)?reb(d|gw|cat|conf)?|nodes\.cfg)([-./@].*)?' | sort > left
 	diff - left <<-END
 	/etc/reb/keys_eng1.cfg
 	/etc/reb/keys_sen1.cfg

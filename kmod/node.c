@@ -142,7 +142,8 @@ static int __net_init node_init(struct net *net)
 		return -ENOMEM;
 	node->net = net;
 	mutex_init(&node->config_lock);
-	xa_init_flags(&node->peers, XA_FLAGS_ACCOUNT);
+	/* lockdep takes the three for one class, so all are locked alike. */
+	xa_init_flags(&node->peers, XA_FLAGS_LOCK_BH | XA_FLAGS_ACCOUNT);
 	xa_init_flags(&node->ports, XA_FLAGS_ALLOC | XA_FLAGS_LOCK_BH | XA_FLAGS_ACCOUNT);
 	xa_init_flags(&node->sockets, XA_FLAGS_ALLOC1 | XA_FLAGS_LOCK_BH);
 	reb_relay_init(&node->relay);

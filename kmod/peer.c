@@ -54,7 +54,7 @@ struct reb_peer *reb_peer_create(struct reb_node *node, u16 id, bool self)
 	kref_init(&peer->references);
 	hrtimer_setup(&peer->timer, timer_fired, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_SOFT);
 	reb_relay_source_init(&peer->source);
-	err = xa_insert(&node->peers, id, peer, GFP_KERNEL);
+	err = xa_insert_bh(&node->peers, id, peer, GFP_KERNEL);
 	if (err) {
 		kfree(peer);
 		return ERR_PTR(err);
@@ -78,7 +78,7 @@ void reb_peer_put(struct reb_peer *peer)
 
 void reb_peer_remove(struct reb_peer *peer, int error)
 {
-	xa_erase(&peer->node->peers, peer->id);
+	xa_erase_bh(&peer->node->peers, peer->id);
 	reb_peer_enter(peer, reb_now_us());
 	peer->removed = true;
 	reb_peer_end_session(peer, error);

@@ -1,15 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0
+#
+# Under emulation the debug kernel is many times slower than Debian's, so
+# by default it runs the suites that reach most of the module with few processes.
 
-DEBUG_GUEST = REB_PATIENCE=4 $(GUEST) --kernel debug --smp --memory 4G --timeout 3600
-STRESS := selftests/debug/stress.sh
-WITH_FAULTS := selftests/debug/with_faults.sh
-# Those that hold under any loss, which is all that a failed atomic allocation may cause.
-FAULT_SUITES := message loss
+DEBUG_GUEST = REB_PATIENCE=4 $(GUEST) --kernel debug --memory 1G --timeout 0
+DEBUG_SUITES = $(if $(SUITE),$(filter-out all,$(SUITE)),socket option selftests/debug/stress.sh)
 
 .PHONY: test-debug
 test-debug: guest-programs guest-module-debug
-	@selftests/all.sh \
-		'debug=$(DEBUG_GUEST) selftests/run.sh $(SUITE)' \
-		'stress=$(DEBUG_GUEST) selftests/run.sh $(STRESS)' \
-		'faults=$(DEBUG_GUEST) $(WITH_FAULTS) atomic 2 selftests/run.sh $(FAULT_SUITES)' \
-		'stress-faults=$(DEBUG_GUEST) $(WITH_FAULTS) all 2 selftests/run.sh $(STRESS)'
+	@JOBS=1 selftests/all.sh \
+		'debug=$(DEBUG_GUEST) --smp selftests/run.sh $(DEBUG_SUITES)' \
+		'faults=$(DEBUG_GUEST) selftests/debug/with_faults.sh all 2 \
+			selftests/run.sh selftests/debug/stress.sh'

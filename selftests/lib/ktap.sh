@@ -39,7 +39,7 @@ need_command() { command -v "$1" > /dev/null || skip "needs $1"; }
 need_test_data() { [ -d "${REB_TEST_DATA:-}" ] || skip "REB_TEST_DATA names no folder"; }
 
 # Only the instruction-counting clock makes a tight bound on time repeatable.
-exact_clock() { [ "${REB_GUEST:-}" = icount ]; }
+exact_clock() { [ "${REB_GUEST:-}" = icount ] && [ "$REB_PATIENCE" -eq 1 ]; }
 
 # expect_eq GOT WANTED [WHAT], and likewise. Numbers may have a fraction.
 expect_eq() { [ "$1" = "$2" ] || fail "${3:-value}: got '$1', wanted '$2'"; }

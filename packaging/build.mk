@@ -76,7 +76,7 @@ ifndef DESTDIR
 		echo "No kernel headers in $(KDIR). Install linux-headers-$(KVER)," \
 		     "and run this again." >&2; exit 1; }
 	test -z "$$(dkms status reb/$(VERSION))" || dkms remove reb/$(VERSION) --all
-	dkms install reb/$(VERSION) -k $(KVER)
+	env -u MAKEFLAGS -u O dkms install reb/$(VERSION) -k $(KVER)
 endif
 
 dkms-uninstall: uninstall-programs

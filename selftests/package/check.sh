@@ -49,7 +49,7 @@ dkms_builds() {
 	release=$(< "$kernel/release")
 	unpack
 	mkdir tree
-	dkms build "reb/$VERSION" -k "$release" --kernelsourcedir "$kernel/build" \
+	env -u MAKEFLAGS -u O dkms build "reb/$VERSION" -k "$release" --kernelsourcedir "$kernel/build" \
 		--sourcetree "$PWD/root/usr/src" --dkmstree "$PWD/tree" --installtree "$PWD/modules" ||
 		{ cat tree/reb/*/build/make.log; exit 1; }
 	expect_eq "$(modinfo -F version tree/reb/"$VERSION/$release"/*/module/reb.ko*)" "$VERSION"

@@ -32,7 +32,7 @@ fill_compiler_cache() {
 	rm -rf "$image"/root/{usr/src/reb-*,var/lib/dkms/reb}
 	dpkg-deb --fsys-tarfile "$O"/deb/reb-dkms_*.deb | tar -x -C "$image/root" ./usr/src
 	for modules in "$image"/root/usr/lib/modules/*; do
-		"$here/chroot.sh" "$image" dkms build "reb/$version" -k "${modules##*/}"
+		"$here/chroot.sh" "$image" dkms build "reb/$version" -k "${modules##*/}" || return
 	done
 }
 

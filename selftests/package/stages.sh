@@ -9,8 +9,7 @@
 . /srv/share/ktap.sh
 set -eEu -o pipefail
 trap 'echo "FAILED: line $LINENO: $BASH_COMMAND"' ERR
-trap '[ $? -eq 0 ] || journalctl -b --no-pager -n 40 -u "reb*" -k + _SYSTEMD_UNIT=init.scope + \
-	_COMM=rebd + _COMM=rebgw' EXIT
+trap '[ $? -eq 0 ] || journalctl -b --no-pager -n 40' EXIT
 export DEBIAN_FRONTEND=noninteractive HOME=/root
 cd /root
 

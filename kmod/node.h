@@ -8,6 +8,7 @@
  *	  peer->lock					never two at once
  *	    node->ports or node->sockets (xa_lock)
  *	    a page pool's lock
+ *	    a socket's bh_lock_sock()
  *
  * node->relay.lock is taken with no other spinlock held, and takes none.
  */

@@ -40,10 +40,6 @@ int reb_setsockopt(struct socket *socket, int level, int name, sockptr_t value, 
 	struct reb_sock *rs = reb_sk(socket->sk);
 	u32 number;
 
-	/* SO_RESERVE_MEM would change the memory account without the peer's lock. */
-	if (level == SOL_SOCKET)
-		return name == SO_RESERVE_MEM ? -EOPNOTSUPP :
-						sock_setsockopt(socket, level, name, value, len);
 	if (level != SOL_REB ||
 	    (name != REB_DEADLINE && name != REB_ENCRYPT && name != REB_USER_TIMEOUT))
 		return -ENOPROTOOPT;

@@ -14,9 +14,12 @@ static DEFINE_PER_CPU(int, memory_reserve);
 static long memory_limits[3];
 static int memory_minimum = 256 * 1024;
 
-struct proto reb_proto = {
+static void catch_up(struct sock *sk);
+
+static struct proto reb_proto = {
 	.name			= "REB",
 	.owner			= THIS_MODULE,
+	.release_cb		= catch_up,
 	.obj_size		= sizeof(struct reb_sock),
 	.memory_allocated	= &memory_allocated,
 	.per_cpu_fw_alloc	= &memory_reserve,
@@ -33,30 +36,46 @@ static bool crowds_others(int total, int bytes)
 }
 
 /*
- * Both directions are booked as received data, which has a guaranteed minimum.
- * sk_forward_alloc holds all that is booked.
+ * Brings what the stack and the cgroup have booked to @bytes. Both directions go
+ * as received data, which has a guaranteed minimum. Needs the socket's lock.
  */
+static bool book(struct reb_sock *rs, u32 bytes)
+{
+	int more = round_up(bytes, PAGE_SIZE) - rs->booked;
+	struct sock *sk = &rs->sk;
+
+	if (more > 0 && !__sk_mem_schedule(sk, more, SK_MEM_RECV))
+		return false;
+	WRITE_ONCE(sk->sk_forward_alloc, sk->sk_forward_alloc - more);
+	if (more < 0)
+		__sk_mem_reclaim(sk, -more);
+	rs->booked += more;
+	return true;
+}
+
+/* While a system call has the socket, the booking waits for catch_up(). */
 bool reb_host_charge(struct reb_channel *channel, int bytes)
 {
 	struct reb_sock *rs = container_of(channel, struct reb_sock, channel);
+	u32 total = channel->charged + bytes;
 	struct sock *sk = &rs->sk;
-	int lack;
+	bool granted = true;
 
-	if (bytes > 0 && crowds_others(channel->charged + bytes, bytes))
+	if (bytes > 0 && crowds_others(total, bytes))
 		return false;
-	if (rs->account != REB_ACCOUNT_LENT) {
-		lack = channel->charged + bytes - sk->sk_forward_alloc;
-		if (lack > 0 && rs->account == REB_ACCOUNT_ASKING) {
-			rs->lack = lack;
-			return false;
-		}
-		if (lack > 0 && !__sk_mem_schedule(sk, lack, SK_MEM_RECV) && bytes > 0)
-			return false;
-		if (-lack >= (int)PAGE_SIZE)
-			__sk_mem_reclaim(sk, -lack);
-	}
-	atomic_add(bytes, &sk->sk_rmem_alloc);
-	return true;
+	bh_lock_sock(sk);
+	if (!sock_owned_by_user_nocheck(sk))
+		granted = book(rs, total) || bytes < 0;
+	if (granted)
+		atomic_set(&sk->sk_rmem_alloc, total);
+	bh_unlock_sock(sk);
+	return granted;
+}
+
+static void catch_up(struct sock *sk)
+{
+	if (unlikely(atomic_read(&sk->sk_rmem_alloc) != reb_sk(sk)->booked))
+		book(reb_sk(sk), atomic_read(&sk->sk_rmem_alloc));
 }
 
 /* What is queued counts as a full buffer while memory is refused. Returns whether it does. */
@@ -72,33 +91,25 @@ static bool set_ceiling(struct reb_sock *rs, int err)
 	return full;
 }
 
-/* A cgroup forces through what is charged with bottom halves off, so a writer books outside. */
+/* A cgroup forces through what is booked with bottom halves off, so a writer books outside. */
 int reb_sock_begin_message(struct reb_sock *rs, u32 len)
 {
 	struct reb_channel *channel = &rs->channel;
 	struct reb_peer *peer = reb_sock_peer(rs);
-	bool booked = true, lent = false;
-	int err;
+	int err = -EPIPE;
+	u32 charged;
 
 	spin_lock_bh(&peer->lock);
-	for (;;) {
-		rs->account = REB_ACCOUNT_ASKING;
-		rs->lack = 0;
-		if (unlikely(!reb_channel_can_send(channel)))
-			err = -EPIPE;
-		else
-			err = reb_outbound_begin(channel, len) ? 0 : -ENOBUFS;
-		if (likely(!rs->lack || !err) || !booked)
-			break;
-		rs->account = REB_ACCOUNT_LENT;
+	if (likely(reb_channel_can_send(channel)))
+		err = reb_outbound_begin(channel, len) ? 0 : -ENOBUFS;
+	charged = channel->charged;
+	if (!err && unlikely(charged > rs->booked)) {
 		spin_unlock_bh(&peer->lock);
-		booked = __sk_mem_schedule(&rs->sk, rs->lack, SK_MEM_RECV);
-		lent = true;
+		err = book(rs, charged) ? 0 : -ENOBUFS;
 		spin_lock_bh(&peer->lock);
+		if (err)
+			reb_outbound_cancel(channel);
 	}
-	rs->account = REB_ACCOUNT_LOCKED;
-	if (lent)
-		reb_host_charge(channel, 0);
 	if (unlikely(err == -ENOBUFS || rs->ceiling != REB_BUFFER_LIMIT) && set_ceiling(rs, err))
 		err = -ERESTART;
 	spin_unlock_bh(&peer->lock);
@@ -109,7 +120,10 @@ static void destruct(struct sock *sk)
 {
 	struct reb_sock *rs = reb_sk(sk);
 
-	WARN_ON_ONCE(sk->sk_forward_alloc);
+	book(rs, 0);
+	/* What SO_RESERVE_MEM has set aside. */
+	if (sk->sk_forward_alloc)
+		__sk_mem_reclaim(sk, sk->sk_forward_alloc);
 	if (rs->id)
 		xa_erase_bh(&reb_sock_node(rs)->sockets, rs->id);
 	if (reb_sock_peer(rs))

@@ -6,8 +6,8 @@
  * does its session until REB_EVENT_GONE. Only a file pins the namespace.
  *
  * lock_sock() orders the calls on one socket. Once it has a peer, that peer's
- * lock guards the channel, sk_state, sk_shutdown and the memory account. Whoever
- * sleeps or polls reads the copies below without either.
+ * lock guards the channel, sk_state and sk_shutdown. Whoever sleeps or polls reads
+ * the copies below without either.
  */
 #ifndef _REB_SOCK_H
 #define _REB_SOCK_H
@@ -18,13 +18,6 @@
 #include "core/channel.h"
 #include "peer.h"
 
-/* Who may change sk_forward_alloc. */
-enum reb_account {
-	REB_ACCOUNT_LOCKED,		/* whoever has the peer's lock */
-	REB_ACCOUNT_ASKING,		/* likewise, but it only notes a lack */
-	REB_ACCOUNT_LENT,		/* the writer, without that lock */
-};
-
 struct reb_sock {
 	struct sock sk;
 	struct reb_peer __rcu *peer;	/* a reference */
@@ -33,8 +26,7 @@ struct reb_sock {
 	u16 port;
 	bool owns_port;
 	bool was_open;
-	u8 account;			/* enum reb_account */
-	int lack;
+	u32 booked;			/* of channel.charged; under the socket's lock */
 
 	u32 whole;			/* the low half of channel.in.whole */
 	u32 read;			/* and of channel.in.read */
@@ -99,8 +91,6 @@ static inline u32 reb_sock_window_max(const struct reb_sock *rs)
 {
 	return min_t(u32, READ_ONCE(rs->sk.sk_rcvbuf), REB_BUFFER_LIMIT);
 }
-
-extern struct proto reb_proto;
 
 /* @socket is NULL for a channel that a listener takes. */
 struct reb_sock *reb_sock_create(struct net *net, struct socket *socket, gfp_t gfp);

@@ -193,7 +193,6 @@ static int accept_channel(struct socket *socket, struct socket *new, int flags)
 		return err;
 
 	get_net(sock_net(&rs->sk));
-	set_bit(SOCK_CUSTOM_SOCKOPT, &new->flags);
 	new->state = SS_CONNECTED;
 	sock_graft(&rs->sk, new);
 	return 0;
@@ -328,7 +327,6 @@ static int reb_create(struct net *net, struct socket *socket, int protocol, int 
 	if (!reb_sock_create(net, socket, GFP_KERNEL))
 		return -ENOMEM;
 	get_net(net);
-	set_bit(SOCK_CUSTOM_SOCKOPT, &socket->flags);
 	socket->state = SS_UNCONNECTED;
 	socket->ops = &reb_ops;
 	return 0;

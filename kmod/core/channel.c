@@ -180,6 +180,11 @@ bool reb_channel_charge(struct reb_channel *channel, u32 extra)
 	return bytes <= channel->charged;
 }
 
+void reb_channel_trim_charge(struct reb_channel *channel)
+{
+	set_charge(channel, round_up(held(channel), REB_PAGE_SIZE));
+}
+
 static void leave(struct reb_channel *channel)
 {
 	struct reb_session *session = channel->session;

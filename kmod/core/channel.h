@@ -118,6 +118,9 @@ void reb_channel_settle(struct reb_channel *channel);
 /* Brings the host's account in line with what is held, and @extra bytes more. */
 bool reb_channel_charge(struct reb_channel *channel, u32 extra);
 
+/* Likewise, with nothing to spare. */
+void reb_channel_trim_charge(struct reb_channel *channel);
+
 /* Checks the timeouts, and frees what an idle channel holds. */
 void reb_channel_sweep(struct reb_channel *channel);
 

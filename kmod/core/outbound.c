@@ -84,7 +84,7 @@ void reb_outbound_cancel(struct reb_channel *channel)
 	out->writing = 0;
 	reb_buffer_truncate(&out->buffer, out->end);
 	reb_outbound_shrink(out);
-	reb_channel_charge(channel, 0);
+	reb_channel_trim_charge(channel);
 }
 
 void reb_outbound_shrink(struct reb_outbound *out)

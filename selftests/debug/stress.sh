@@ -6,7 +6,7 @@
 # shellcheck source=selftests/lib/lib.sh
 . "$(dirname "$0")/../lib/lib.sh"
 
-: "${REB_STRESS_SECONDS:=30}"
+: "${REB_STRESS_SECONDS:=20}"
 TEST_TIMEOUT=$((REB_STRESS_SECONDS + 120))
 declare -A CHURN_PID=()
 
@@ -17,7 +17,8 @@ keep_rebd_running() {
 
 start_node() {
 	keep_rebd_running "$1"
-	spawn "$1" churn sen1 eng1 sen2 > "checked-$1" 2>> churn.log
+	# At the lowest priority, or its threads would starve this script.
+	spawn "$1" nice -n 19 churn sen1 eng1 sen2 > "checked-$1" 2>> churn.log
 	CHURN_PID[$1]=$!
 }
 

@@ -137,13 +137,16 @@ TEST_F(cgroup, is_charged_for_what_is_queued_until_the_sockets_close)
 TEST_F(cgroup, at_its_limit_stops_the_sender_and_loses_nothing)
 {
 	const long limit = 8L << 20;
-	long count;
+	long count = 0;
 
 	MUST(set_option(self->client, SOL_REB, REB_ENCRYPT, 1));
 	MUST(set_option(self->client, SOL_SOCKET, SO_SNDBUFFORCE, 4 * limit));
 	ASSERT_TRUE(write_file("/sys/fs/cgroup/cgroup.procs", "0"));
 	ASSERT_TRUE(write_file(CGROUP "/memory.max", "8M"));
-	count = fill(self->client);
+	do
+		memcpy(message, &count, sizeof(count));
+	while (send(self->client, message, FILL_SIZE, MSG_DONTWAIT) > 0 && ++count);
+	EXPECT_TRUE(errno == EAGAIN || errno == ENOBUFS);
 	EXPECT_GT(count, 0);
 	EXPECT_LE(count * FILL_SIZE, limit + limit / 8);
 	set_timeout(self->server, SO_RCVTIMEO, WAIT_MS);

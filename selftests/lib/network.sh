@@ -27,8 +27,8 @@ uplink_end() {
 	echo "link set up$1 up"
 	echo "address add 10.0.$1.$2/24 dev up$1"
 	echo "address add fd00:$1::$2/64 dev up$1 nodad"
-	echo "neighbour add 10.0.$1.$3 lladdr $mac:0$3 dev up$1"
-	echo "neighbour add fd00:$1::$3 lladdr $mac:0$3 dev up$1"
+	echo "neighbour replace 10.0.$1.$3 lladdr $mac:0$3 dev up$1"
+	echo "neighbour replace fd00:$1::$3 lladdr $mac:0$3 dev up$1"
 }
 
 # uplink_routes N ADDRESS GATEWAY: the address leaves by its own uplink.

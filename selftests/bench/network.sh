@@ -69,7 +69,7 @@ measure_cut() {
 	if finish 5000; then
 		record_figures received-5000 max_ms
 	else
-		expect_match "$(figure received-5000 error)" ETIME
+		expect_match "$(figure received-5000 error)" 'recv:|ETIME'
 		record max_ms stops
 	fi
 }

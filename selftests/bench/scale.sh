@@ -103,6 +103,7 @@ measure_edges() {
 	send_from_edges 5001 --rate $((4000 / count))
 	sleep $(((START_MS - $(now_ms)) / 1000 + 16))
 	stop_receiver 5001
+	cat received-5001.log sent-5001.log rebd-eng1.log > "$REB_RESULTS/$SCENARIO.$SUBJECT.state"
 	record_figures received-5001 mbit_s
 	record poorest_share "$(jq ".channel_bytes |
 		if length < $count then 0 else min / (add / length) end" received-5001.log)"

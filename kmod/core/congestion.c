@@ -13,7 +13,8 @@
 
 #define PACKET		1400U		/* the unit of the windows below */
 #define WINDOW_INITIAL	(32 * PACKET)	/* a burst of events fits; it is paced */
-#define WINDOW_MIN	(4 * PACKET)
+#define WINDOW_MIN	(2 * PACKET)	/* hundreds of edges may share one queue */
+#define FEW_PACKETS	(4 * PACKET)
 #define WINDOW_MAX	(32U << 20)
 
 /* The queue that we aim for. Its fixed part makes equal flows converge. */
@@ -32,6 +33,7 @@
 #define STEADY_US	REB_MS		/* round trips this close count as equal */
 #define DRAIN_ROUNDS	2		/* one to empty the queue, one to see it */
 #define BURST_US	REB_MS		/* batches well, and adds little delay */
+#define BURST_MIN	3000U
 #define SAMPLE_PACKETS	48		/* fewer say nothing about a loss rate */
 #define BACKGROUND_MAX	(REB_LOSS_ONE * 2 / 5)
 #define DISTRUST_US	(10 * REB_SECOND)
@@ -66,8 +68,8 @@ u64 reb_congestion_ready_at(const struct reb_congestion *cc, u32 rtt_us, bool ur
 	u64 due_us = div_u64(cc->pace_ns, 1000);
 
 	if (!urgent)
-		return cc->in_flight < cc->window ? due_us : REB_NEVER;
-	if (cc->in_flight >= cc->window + cc->window / 4 + WINDOW_MIN)
+		return cc->in_flight + PACKET / 2 < cc->window ? due_us : REB_NEVER;
+	if (cc->in_flight >= cc->window + cc->window / 4 + FEW_PACKETS)
 		return REB_NEVER;
 	return due_us - min_t(u64, due_us, rtt_us / 4 + BURST_US);
 }
@@ -76,6 +78,9 @@ u32 reb_congestion_burst(const struct reb_congestion *cc, bool urgent)
 {
 	u32 burst = min(scale(cc->rate, BURST_US, REB_MS), cc->window / 2);
 
+	/* Two packets share an acknowledgement, unless the window is down to a few. */
+	if (urgent || cc->window >= 2 * FEW_PACKETS)
+		burst = max(burst, BURST_MIN);
 	return max(burst, urgent ? cc->window / 4 : 0);
 }
 
@@ -275,12 +280,12 @@ static u32 compete(struct reb_congestion *cc, unsigned int sharing, u64 now)
 
 static bool long_queue(const struct reb_congestion *cc, u32 rtt_us)
 {
-	u32 packets_us = scale(2 * WINDOW_MIN, REB_MS, max(cc->peak_rate, 1U));
+	u32 packets_us = scale(2 * FEW_PACKETS, REB_MS, max(cc->peak_rate, 1U));
 
 	return rtt_us - cc->base_rtt_us > (u64)LONG_QUEUE_US + packets_us;
 }
 
-/* A queue of our own would shrink as we give way. */
+/* A queue of our own, or of flows like us, shrinks once we have given way. */
 static void watch_competition(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing, u64 now)
 {
 	u32 queue_us = rtt_us - cc->base_rtt_us;
@@ -289,8 +294,11 @@ static void watch_competition(struct reb_congestion *cc, u32 rtt_us, unsigned in
 		cc->competing = false;
 	if (cc->competing || !long_queue(cc, rtt_us) || !cc->was_limited) {
 		cc->queued_rounds = 0;
-	} else if (queue_us >= cc->last_queue_us - cc->last_queue_us / 8 &&
-		   ++cc->queued_rounds == LONG_QUEUE_ROUNDS) {
+	} else if (!cc->queued_rounds || queue_us < cc->first_queue_us - cc->first_queue_us / 4) {
+		cc->first_queue_us = queue_us;
+		cc->queued_rounds = scale(cc->window, queue_us, rtt_us) <=
+				    2 * FEW_PACKETS + scale(cc->window, 2 * QUEUE_US, rtt_us);
+	} else if (++cc->queued_rounds == LONG_QUEUE_ROUNDS) {
 		cc->competing = true;
 		cc->starting = false;
 		cc->trial.packets = 0;
@@ -303,9 +311,10 @@ static void watch_competition(struct reb_congestion *cc, u32 rtt_us, unsigned in
 
 /*
  * A long round trip that outlasts a drain is another flow's queue, or a path that
- * has become longer. Only the path is the same at the next drain.
+ * has become longer. Only the path is the same at the next drain. Returns
+ * whether it is.
  */
-static void end_drain(struct reb_congestion *cc, u32 rtt_us)
+static bool end_drain(struct reb_congestion *cc, u32 rtt_us)
 {
 	bool steady = max(rtt_us, cc->drained_rtt_us) - min(rtt_us, cc->drained_rtt_us) < STEADY_US;
 
@@ -319,6 +328,8 @@ static void end_drain(struct reb_congestion *cc, u32 rtt_us)
 						   REB_MS * 3 / 4));
 	cc->queued_rounds = 0;
 	cc->settling = true;
+	/* A queue that overflows is steady too. */
+	return steady && !cc->sample.lost && cc->background_loss < REB_LOSS_ONE / 50;
 }
 
 /*
@@ -327,10 +338,12 @@ static void end_drain(struct reb_congestion *cc, u32 rtt_us)
  */
 static bool renew_base(struct reb_congestion *cc, u32 rtt_us, u64 now)
 {
+	bool certain = true;
+
 	if (cc->drain_rounds) {
 		if (--cc->drain_rounds)
 			return true;
-		end_drain(cc, rtt_us);
+		certain = end_drain(cc, rtt_us);
 	} else if (now < cc->base_end_us) {
 		return false;
 	} else if (cc->was_limited && cc->next_base_rtt_us > cc->base_rtt_us + STEADY_US) {
@@ -339,7 +352,10 @@ static bool renew_base(struct reb_congestion *cc, u32 rtt_us, u64 now)
 		cc->window = max(scale(cc->window, cc->base_rtt_us, rtt_us) / 4 * 3, cc->window / 4);
 		return true;
 	}
-	cc->base_rtt_us = cc->next_base_rtt_us;
+	if (!certain && cc->next_base_rtt_us > cc->base_rtt_us)
+		cc->base_rtt_us += (cc->next_base_rtt_us - cc->base_rtt_us) / 8;
+	else
+		cc->base_rtt_us = cc->next_base_rtt_us;
 	cc->next_base_rtt_us = rtt_us;
 	cc->base_end_us = now + BASE_LIFETIME_US;
 	return true;
@@ -376,7 +392,6 @@ void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 n
 	cc->peak_rate = max(cc->peak_rate, cc->delivery_rate);
 	set_window(cc, next_window(cc, rtt_us, max(sharing, 1U), now), rtt_us);
 
-	cc->last_queue_us = rtt_us - min(rtt_us, cc->base_rtt_us);
 	cc->was_limited = cc->limited;
 	cc->limited = false;
 	cc->round_start_us = now;

@@ -32,7 +32,6 @@ struct reb_congestion {
 	u64 round_start_us;
 	u32 round_rtt_us;	/* its lowest */
 	u32 round_bytes;
-	u32 last_queue_us;	/* of the round before */
 
 	/* What became of the packets sent since sample_us. */
 	u64 sample_us;
@@ -44,6 +43,7 @@ struct reb_congestion {
 	u64 plateau_us;		/* and when it is due again */
 	u32 drain_window;	/* the window before the drain */
 	u32 drained_rtt_us;	/* at the end of the last one */
+	u32 first_queue_us;	/* of the queued_rounds */
 	u16 calm_rounds;	/* since the last sign of congestion */
 	u8 queued_rounds;	/* in a row, with a long queue */
 	u8 drain_rounds;

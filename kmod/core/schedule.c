@@ -122,7 +122,7 @@ static unsigned int segment_len(struct reb_outbound *out, const struct reb_plan 
 	unsigned int block = reb_plan_block_max(plan), blocks = 2;
 
 	if (route->state == REB_ROUTE_UP)
-		blocks = max(reb_congestion_burst(&route->cc, urgent) / block, blocks);
+		blocks = max(reb_congestion_burst(&route->cc, urgent) / block, 1U);
 	return min(reb_outbound_sendable(out), min(blocks, REB_SEGMENT_MAX / block) * block);
 }
 

@@ -99,6 +99,8 @@ measure_edges() {
 	for ((i = 2; i <= count + 1; i++)); do
 		ip -n "${UPLINK_NODE[i]}" link set "up$i" gso_max_segs 1
 	done
+	# The path has changed, so let the idle probes measure it before the load hides it.
+	sleep 65
 	start_receiver 5001 --encrypt --channels "$count" --from 5s --until 15s
 	send_from_edges 5001 --rate $((4000 / count))
 	sleep $(((START_MS - $(now_ms)) / 1000 + 16))

@@ -9,6 +9,8 @@ SIM_FLAGS := -Iselftests/native/shim -Ikmod -Iselftests -fno-strict-aliasing -Wn
 
 sim_test_SOURCES := $(SIM_SOURCES)
 sim_test_FLAGS := $(SIM_FLAGS)
+congestion_test_SOURCES := kmod/core/congestion.c
+congestion_test_FLAGS := $(SIM_FLAGS)
 core_fuzz_SOURCES := $(SIM_SOURCES)
 core_fuzz_FLAGS := $(SIM_FLAGS)
 

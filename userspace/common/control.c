@@ -46,7 +46,8 @@ static int send_request(int fd, const char *command)
 	if (!len || len >= sizeof(line))
 		return -EINVAL;
 	line[len++] = '\n';
-	return send(fd, line, len, MSG_NOSIGNAL) < 0 ? -errno : 0;
+	/* A daemon that refuses us answers and closes without waiting for the request. */
+	return send(fd, line, len, MSG_NOSIGNAL) < 0 && errno != EPIPE ? -errno : 0;
 }
 
 static size_t read_reply(void *buffer, size_t len, void *fd)

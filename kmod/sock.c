@@ -31,8 +31,9 @@ static struct proto reb_proto = {
 /* The core of the stack looks only at what a socket held before, however much it asks for. */
 static bool crowds_others(int total, int bytes)
 {
-	return total > memory_minimum &&
-	       atomic_long_read(&memory_allocated) + bytes / (int)PAGE_SIZE > memory_limits[1];
+	long pages = atomic_long_read(&memory_allocated) + bytes / (int)PAGE_SIZE;
+
+	return total > memory_minimum && pages > memory_limits[1];
 }
 
 /*

@@ -110,7 +110,7 @@ TEST(many_flows_share_evenly_and_do_not_overrun_the_queue)
 	EXPECT_LE(80U, poorest_percent(20, 500, 6, 5, 15));
 	EXPECT_GE(sent / 100, lost);
 	EXPECT_LE(60U, poorest_percent(200, 500, 0, 10, 20));
-	EXPECT_GE(sent / 3, lost);
+	EXPECT_GE(sent / 5, lost);
 }
 
 TEST_HARNESS_MAIN

@@ -43,8 +43,8 @@ tally() {
 	/^(  )?(not )?ok / { tests++; said = ""; next }
 	{ said = said $0 "\n" }
 	END {
-		printf "\n%d passed, %d failed%s\n", passed, failed,
-		       skipped ? ", " skipped " skipped" : ""
+		printf "\n%s%d passed, %d failed\n", skipped ? skipped " skipped\n" : "",
+		       passed, failed
 		exit failed || !passed
 	}' "$@"
 }

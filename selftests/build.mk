@@ -61,7 +61,9 @@ guest-module-%:
 .PHONY: test test-native test-guest test-host shell fuzz
 NATIVE_PASS = 'native=selftests/run.sh $(NATIVE_TESTS) $(if $(FUZZERS),selftests/fuzz/replay.sh)'
 
-test: test-programs $(KERNELS:%=guest-module-%)
+test:
+	@scripts/deps.sh build guest test
+	@$(MAKE) -s -j$$(nproc) test-programs $(KERNELS:%=guest-module-%)
 	@selftests/all.sh $(NATIVE_PASS) $(foreach kernel,$(KERNELS),\
 		'linux-$(kernel)=$(GUEST) --kernel $(kernel) --timeout 1800 selftests/run.sh')
 

@@ -108,8 +108,24 @@ def estimate_table:
 	 ["no deadline, events arriving in batches: CPUs", (1e5 * $batched / 3e9 | pretty)]] |
 	markdown(1);
 
+# REB beside the best of some peers.
+def headline_table:
+	.figures as $of |
+	def row($title; $scenario; $figure; $peers):
+		[$title, ($of[$scenario].reb[$figure] | pretty),
+		 ($peers[] | [$of[$scenario][.[]][$figure] // empty] |
+		  (map(select(is_number)) | if $figure == "mbit_s" then max else min end) // .[0] |
+		  pretty)];
+	[["tcp-cubic", "tcp-bbr"], ["mptcp-cubic", "mptcp-bbr"]] as $peers |
+	[["on a 20 ms path, two uplinks at each end", "REB", "best TCP", "best MPTCP"],
+	 row("5% loss: 99.9th percentile of latency, ms"; "lossy"; "p999_ms"; $peers),
+	 row("an uplink dies: worst latency, ms"; "cut-1"; "max_ms"; $peers),
+	 row("bulk over 2 × 20 Mbit/s with 5% loss, Mbit/s"; "bulk-lossy"; "mbit_s"; $peers)] |
+	markdown(1);
+
 def table($name):
 	if $name == "targets" then targets_table
+	elif $name == "headline" then headline_table
 	elif $name == "profile" then profile_table(["cpu-200.reb", "cpu-1990.reb", "cpu-65536.reb"]; 12)
 	elif $name == "estimate" then estimate_table
 	elif $name == "machine" then

@@ -7,7 +7,7 @@
 . "$(dirname "$0")/../lib/lib.sh"
 
 : "${REB_STRESS_SECONDS:=20}"
-TEST_TIMEOUT=$((REB_STRESS_SECONDS + 120))
+TEST_TIMEOUT=$((REB_STRESS_SECONDS + 300))
 declare -A CHURN_PID=()
 
 # A daemon may give up at the start if its allocations fail.

@@ -58,6 +58,13 @@ ln -s fd/1 /dev/stdout
 ln -s fd/2 /dev/stderr
 mount -t debugfs debugfs /sys/kernel/debug
 mount -t cgroup2 cgroup2 /sys/fs/cgroup
+
+# Each open over 9p waits for the host, and meanwhile the counting clock leaps, by
+# seconds on a busy host. Touching a file or a link copies it into the guest's memory.
+for file in "${busy[@]}"; do
+	[ -d "$file" ] || files+=("$file")
+done
+[ ${#busy[@]} -eq 0 ] || { touch -ch "${busy[@]}"; touch -c "${files[@]}"; } 2> /dev/null
 ip link set lo up
 
 if [ "$module" ] && ! load_module; then

@@ -62,6 +62,15 @@ mkdir -p "$O/results"
 run=$(mktemp -d "$O/results/guest.XXXXXX")
 trap 'rm -rf "$run"' EXIT
 
+# The programs that tests run all the time, their libraries, and the links to them.
+busy_files() {
+	local programs=("$O"/bin/* "$O"/selftests/bin/{inspect,traffic})
+	mapfile -t -O ${#programs[@]} programs < <(PATH+=:/usr/sbin type -P \
+		bash ip tc nft sleep grep sed awk cat rm mkdir nsenter jq)
+	printf '%s\n' /bin /sbin /lib /lib64 /etc/ld.so.cache /etc/alternatives/awk "${programs[@]}"
+	ldd "${programs[@]}" 2> /dev/null | awk '/0x/ && $(NF - 1) ~ /^\// { print $(NF - 1) }' || :
+}
+
 # What init.sh reads: the command, and its environment.
 write_job() {
 	local name
@@ -71,6 +80,9 @@ write_job() {
 		printf 'export %s=%q\n' "$name" "${!name}"
 	done
 	printf 'export REB_GUEST=%q\n' "$clock"
+	if [ "$clock" = icount ] && [ "$kernel" != debug ]; then
+		busy_files | sort -u | xargs -d '\n' printf 'busy+=(%q)\n'
+	fi
 	printf 'job=(%s)\n' "${*@Q}"
 }
 

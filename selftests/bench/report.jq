@@ -129,7 +129,7 @@ def table($name):
 	elif $name == "profile" then profile_table(["cpu-200.reb", "cpu-1990.reb", "cpu-65536.reb"]; 12)
 	elif $name == "estimate" then estimate_table
 	elif $name == "machine" then
-		.machine | "Linux \(.kernel) in \(.qemu), on \(.cpu). A whole run took \(.minutes) minutes."
+		.machine | "Linux \(.kernel) in \(.qemu), on \(.cpu)."
 	else figures_table($name) end;
 
 def summary:

@@ -141,7 +141,7 @@ stage_faults() {
 
 	mv "$module" "$modules/build" .
 	depmod
-	advises "apt install linux-headers-$(uname -r)"
+	advises "apt install linux-headers-$(uname -r | sed 's/+/[+]/')"
 	echo docker > /run/systemd/container
 	advises 'on the host'
 	rm /run/systemd/container

@@ -79,6 +79,13 @@ static const char *parse_where(const char *where, union address *address)
 	return NULL;
 }
 
+const char *metrics_check(const char *where)
+{
+	union address address;
+
+	return parse_where(where, &address);
+}
+
 static bool start_server(struct metrics_server *server, struct event_base *base,
 			 const union address *address)
 {

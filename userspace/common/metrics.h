@@ -18,9 +18,12 @@ typedef void metrics_writer(struct evbuffer *out, void *arg);
 
 struct metrics_server;
 
+/* NULL, or what is wrong with @where: "PORT", on 127.0.0.1, or "ADDRESS:PORT". */
+const char *metrics_check(const char *where);
+
 /*
- * Serves GET /metrics at @where: "PORT", on 127.0.0.1, or "ADDRESS:PORT".
- * Logs the cause and returns NULL if it cannot. The caller ignores SIGPIPE.
+ * Serves GET /metrics at @where. Logs the cause and returns NULL if it cannot.
+ * The caller ignores SIGPIPE.
  */
 struct metrics_server *metrics_serve(struct event_base *base, const char *where,
 				     metrics_writer *writer, void *arg);

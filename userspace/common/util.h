@@ -23,4 +23,13 @@ uint64_t now_ms(void);
 /* Writes all of it, across signals and to a non-blocking file too. 0 or -errno. */
 int write_all(int fd, const void *data, size_t len);
 
+/* Lets the process open as many descriptors as its hard limit allows. */
+void raise_descriptor_limit(void);
+
+/* The ending of a noun that follows @count. */
+static inline const char *plural(uint64_t count)
+{
+	return count == 1 ? "" : "s";
+}
+
 #endif

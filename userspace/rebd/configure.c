@@ -19,11 +19,6 @@ struct files {
 	const struct config_node *line;
 };
 
-static const char *plural(size_t count)
-{
-	return count == 1 ? "" : "s";
-}
-
 static void free_files(struct files *files)
 {
 	keys_free(files->keys);

@@ -28,9 +28,9 @@ all: module programs
 install: install-programs
 uninstall: uninstall-programs
 
-include $(wildcard kmod/build.mk userspace/common/build.mk userspace/libreb/build.mk)
-include $(wildcard userspace/reb*/build.mk examples/build.mk docs/build.mk packaging/build.mk)
-include $(wildcard selftests/*/build.mk) selftests/build.mk $(wildcard scripts/build.mk)
+include kmod/build.mk userspace/build.mk docs/build.mk packaging/build.mk scripts/build.mk
+# selftests/build.mk comes last, since it reads the variables that the others set.
+include $(wildcard selftests/*/build.mk) selftests/build.mk
 
 $(O)/%.o: %.c
 	@mkdir -p $(@D)

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 #
-# What the tests of the configuration files, libreb and rebconf are made of.
+# What the tests of the configuration files, rebd and libreb are made of.
 
 CONFIG_SOURCES := $(addprefix userspace/common/,address.c config.c keys.c node_id.c text.c units.c)
 
@@ -9,6 +9,17 @@ config_test_LIBS := -lsodium
 config_fuzz_SOURCES := $(CONFIG_SOURCES)
 config_fuzz_LIBS := -lsodium
 units_test_SOURCES := $(addprefix userspace/common/,address.c node_id.c units.c)
+
+REBD_HANDSHAKE_SOURCES := $(patsubst %,userspace/rebd/%.c,noise credentials message handshake)
+
+noise_test_SOURCES := userspace/rebd/noise.c
+noise_test_LIBS := -lsodium -ljansson
+handshake_test_SOURCES := $(REBD_HANDSHAKE_SOURCES)
+handshake_test_LIBS := -lsodium
+handshake_fuzz_SOURCES := $(REBD_HANDSHAKE_SOURCES)
+handshake_fuzz_LIBS := -lsodium
+route_choice_test_SOURCES := userspace/rebd/uplink.c userspace/common/address.c \
+	userspace/common/units.c
 
 # These use the library as its users do: installed, through pkg-config, and shared.
 LIBREB_STAGE := $(abspath $(O))/selftests/libreb

@@ -1,22 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 
-REBGW := $(O)/bin/rebgw
+# The tests build the gateway from these too.
 REBGW_SOURCES := $(wildcard userspace/rebgw/*.c)
 REBGW_LIBS := -lsqlite3 -lrelp -levent -ljansson -lsodium -lsystemd -pthread
 
-$(REBGW): private LIBS := $(REBGW_LIBS) -lmnl
-$(REBGW): $(call objects,$(REBGW_SOURCES)) $(LIBREB) $(COMMON)
-	@mkdir -p $(@D)
-	$(LINK)
-
-programs: $(REBGW)
-
-.PHONY: install-rebgw uninstall-rebgw
-install-programs: install-rebgw
-uninstall-programs: uninstall-rebgw
-
-install-rebgw: $(REBGW)
-	install -D -t $(DESTDIR)$(SBINDIR) $(REBGW)
-
-uninstall-rebgw:
-	rm -f $(DESTDIR)$(SBINDIR)/rebgw
+$(O)/bin/rebgw: private LIBS := $(REBGW_LIBS) -lmnl
+$(eval $(call program,rebgw,$(SBINDIR),$(LIBREB) $(COMMON)))

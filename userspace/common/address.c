@@ -128,6 +128,14 @@ int address_compare(const union address *a, const union address *b)
 	return order ?: address_port(a) - address_port(b);
 }
 
+bool address_same_ip(const union address *a, const union address *b)
+{
+	union address other = *b;
+
+	address_set_port(&other, address_port(a));
+	return !address_compare(a, &other);
+}
+
 struct address_text address_format(const union address *address)
 {
 	char host[INET6_ADDRSTRLEN], scope[1 + IF_NAMESIZE] = "";

@@ -40,6 +40,9 @@ bool address_is_any(const union address *address);
 /* A total order; 0 if address, scope and port are equal. */
 int address_compare(const union address *a, const union address *b);
 
+/* Whether they are equal, ports aside. */
+bool address_same_ip(const union address *a, const union address *b);
+
 /* "-" for none. */
 struct address_text address_format(const union address *address);
 

@@ -189,12 +189,23 @@ static int compare_node(const void *node, const void *entry)
 	return (int)*(const uint32_t *)node - (int)((const struct pairwise_key *)entry)->node;
 }
 
+static const struct pairwise_key *find_pairwise(const struct keys *keys, uint32_t node)
+{
+	return bsearch(&node, keys->pairwise, keys->count, sizeof(*keys->pairwise), compare_node);
+}
+
 const uint8_t *keys_pairwise(const struct keys *keys, uint32_t node)
 {
-	const struct pairwise_key *entry =
-		bsearch(&node, keys->pairwise, keys->count, sizeof(*entry), compare_node);
+	const struct pairwise_key *entry = find_pairwise(keys, node);
 
 	return entry ? entry->key : NULL;
+}
+
+unsigned int keys_line(const struct keys *keys, uint32_t node)
+{
+	const struct pairwise_key *entry = keys ? find_pairwise(keys, node) : NULL;
+
+	return entry ? entry->line : 0;
 }
 
 bool keys_use_public(const struct keys *keys, const struct config *config,

@@ -45,6 +45,9 @@ void keys_free(struct keys *keys);
 /* NULL if there is none. */
 const uint8_t *keys_pairwise(const struct keys *keys, uint32_t node);
 
+/* The line that has that key, or 0. @keys may be NULL. */
+unsigned int keys_line(const struct keys *keys, uint32_t node);
+
 /* Whether nodes.cfg has the public keys of both, and we have our private key. */
 bool keys_use_public(const struct keys *keys, const struct config *config,
 		     const struct config_node *peer);

@@ -31,8 +31,8 @@ static int collect(const struct rebnl_channel *channel, void *arg)
 		return 0;
 	if (listing->count == listing->capacity) {
 		listing->capacity *= 2;
-		listing->entries = allocated(reallocarray(listing->entries, listing->capacity,
-							  sizeof(struct entry)));
+		listing->entries = must(reallocarray(listing->entries, listing->capacity,
+						     sizeof(struct entry)));
 	}
 	listing->entries[listing->count++] = (struct entry){ .channel = *channel };
 	return 0;
@@ -206,8 +206,7 @@ static void print_listing(const struct listing *listing, struct overlay *overlay
 
 static int run_channels(const struct command *command)
 {
-	struct listing listing = { .entries = allocated(malloc(sizeof(struct entry))),
-				   .capacity = 1 };
+	struct listing listing = { .entries = zalloc(sizeof(struct entry)), .capacity = 1 };
 	struct overlay overlay;
 
 	overlay_open(&overlay);

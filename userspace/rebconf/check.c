@@ -99,7 +99,7 @@ static struct keys *check_keys(const char *dir, const struct config *config, con
 static int run_check(const struct command *command)
 {
 	const char *dir = option_config(command), *name = command->options[OPTION_NODE];
-	json_t *errors = allocated(json_array());
+	json_t *errors = must(json_array());
 	struct keys *keys = NULL;
 	struct file_error error;
 	struct config *config = config_load(dir, &error);

@@ -103,14 +103,9 @@ static void examine_files(struct doctor *doctor, const char *dir)
 	config_free(config);
 }
 
-static const char *text_of(const json_t *object, const char *member)
-{
-	return json_string_value(json_object_get(object, member));
-}
-
 static void examine_status(struct doctor *doctor, const json_t *status)
 {
-	const char *version = text_of(status, "version") ?: "?";
+	const char *version = json_get_string(status, "version") ?: "?";
 	const json_t *name;
 	size_t i;
 
@@ -119,15 +114,16 @@ static void examine_status(struct doctor *doctor, const json_t *status)
 	if (strcmp(version, doctor->overlay.local.version))
 		doctor_report(doctor, SEVERITY_NOTE, "version",
 			      "rebd and the module are of different releases\nAfter an upgrade, restart rebd, and load the new module when a pause suits you.");
-	if (text_of(status, "reload_error"))
+	if (json_get_string(status, "reload_error"))
 		doctor_report(doctor, SEVERITY_WARNING, "reload",
 			      "rebd rejected its last reload: %s\nIt runs on the old configuration. Correct the file and run rebconf reload.",
-			      text_of(status, "reload_error"));
+			      json_get_string(status, "reload_error"));
 	json_array_foreach(json_object_get(status, "unresolved"), i, name)
 		doctor_report(doctor, SEVERITY_WARNING, "dns",
 			      "the host name %s of %s has no address: %s\nCheck its spelling and this host's DNS; rebd keeps asking.",
-			      text_of(name, "host") ?: "?", text_of(name, "node") ?: "?",
-			      text_of(name, "error") ?: "?");
+			      json_get_string(name, "host") ?: "?",
+			      json_get_string(name, "node") ?: "?",
+			      json_get_string(name, "error") ?: "?");
 }
 
 static void examine_daemon(struct doctor *doctor)
@@ -144,15 +140,15 @@ static void examine_daemon(struct doctor *doctor)
 	else if (!status)
 		doctor_report(doctor, SEVERITY_ERROR, "daemon",
 			      "rebd does not answer: %m\nRestart it; channels are not disturbed.");
-	else if (!json_is_true(json_object_get(status, "ok")))
+	else if (!json_get_bool(status, "ok"))
 		doctor_report(doctor, SEVERITY_NOTE, "daemon",
 			      "rebd is running, but says: %s\nRun this as root to learn of keys and names.",
-			      text_of(status, "error") ?: "no");
+			      json_get_string(status, "error") ?: "no");
 	else
 		examine_status(doctor, status);
 
 	/* A rebd that will not say may well read another folder than the default. */
-	dir = dir ?: text_of(status, "config");
+	dir = dir ?: json_get_string(status, "config");
 	if (dir || !local->daemon)
 		examine_files(doctor, dir ?: CONFIG_DIR_DEFAULT);
 	json_decref(status);
@@ -185,7 +181,7 @@ static void choose_peers(struct doctor *doctor)
 	struct choice choice = { .doctor = doctor };
 	struct overlay *overlay = &doctor->overlay;
 
-	doctor->peers = allocated(calloc(command->count ?: PEERS_DEFAULT, sizeof(*doctor->peers)));
+	doctor->peers = must(calloc(command->count ?: PEERS_DEFAULT, sizeof(*doctor->peers)));
 	for (int i = 0; i < command->count; i++)
 		overlay_find_peer(overlay, command->operands[i], &doctor->peers[doctor->peer_count++]);
 	for (choice.urgency = 2; !command->count && choice.urgency >= 0; choice.urgency--)
@@ -222,14 +218,14 @@ static int run_doctor(const struct command *command)
 {
 	struct doctor doctor = {
 		.command = command,
-		.findings = command->options[OPTION_JSON] ? allocated(json_array()) : NULL,
+		.findings = command->options[OPTION_JSON] ? must(json_array()) : NULL,
 	};
 
 	examine(&doctor, option_duration_ms(command, OPTION_TIMEOUT, TIMEOUT_DEFAULT_MS));
 	if (doctor.findings)
 		print_json(json_pack("{sb,so}", "ok", !doctor.problems, "findings", doctor.findings));
 	else if (doctor.problems)
-		printf("\n%u problem%s found.\n", doctor.problems, doctor.problems == 1 ? "" : "s");
+		printf("\n%u problem%s found.\n", doctor.problems, plural(doctor.problems));
 	else
 		puts("\nNo problems found.");
 	free(doctor.peers);

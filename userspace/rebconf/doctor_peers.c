@@ -13,7 +13,7 @@ static const json_t *daemon_view(const json_t *status, uint32_t node)
 	size_t i;
 
 	json_array_foreach(json_object_get(status, "peers"), i, entry) {
-		if (json_integer_value(json_object_get(entry, "id")) == node)
+		if (json_get_integer(entry, "id") == node)
 			return entry;
 	}
 	return NULL;
@@ -21,8 +21,8 @@ static const json_t *daemon_view(const json_t *status, uint32_t node)
 
 static void report_mismatch(struct doctor *doctor, const char *name, const json_t *view)
 {
-	const char *theirs = json_string_value(json_object_get(view, "peer_key"));
-	const char *ours = json_string_value(json_object_get(view, "key")) ?: "?";
+	const char *theirs = json_get_string(view, "peer_key");
+	const char *ours = json_get_string(view, "key") ?: "?";
 
 	if (theirs)
 		doctor_report(doctor, SEVERITY_ERROR, "key-mismatch",
@@ -48,7 +48,7 @@ static bool has_address(const struct rebnl_peer *peer)
 static void report_no_session(struct doctor *doctor, const struct rebnl_peer *peer,
 			      const char *name, const json_t *view, bool probed)
 {
-	if (json_integer_value(json_object_get(view, "key_mismatches")))
+	if (json_get_integer(view, "key_mismatches"))
 		report_mismatch(doctor, name, view);
 	else if (!has_address(peer))
 		doctor_report(doctor, SEVERITY_NOTE, "peer",
@@ -99,7 +99,7 @@ static void examine_peer(struct doctor *doctor, const struct rebnl_peer *peer, c
 		return;
 	}
 	/* Anyone can forge a handshake, so while routes answer a failed one proves nothing. */
-	if (!summary.routes_up && json_integer_value(json_object_get(view, "key_mismatches")))
+	if (!summary.routes_up && json_get_integer(view, "key_mismatches"))
 		report_mismatch(doctor, name, view);
 	else
 		report_faults(doctor, peer);

@@ -45,14 +45,6 @@ static const void *ip_of(const union address *address, unsigned int *len)
 	return &address->in6.sin6_addr;
 }
 
-static bool same_ip(const union address *a, const union address *b)
-{
-	union address other = *b;
-
-	address_set_port(&other, address_port(a));
-	return !address_compare(a, &other);
-}
-
 static void read_exit(struct nl_object *object, void *arg)
 {
 	struct rtnl_route *route = (struct rtnl_route *)object;
@@ -79,7 +71,7 @@ static int read_reply(struct nl_msg *reply, void *exit)
 static struct exit find_exit(struct nl_sock *socket, const union address *from,
 			     const union address *to)
 {
-	struct nl_msg *request = allocated(nlmsg_alloc_simple(RTM_GETROUTE, 0));
+	struct nl_msg *request = must(nlmsg_alloc_simple(RTM_GETROUTE, 0));
 	struct rtmsg header = { .rtm_family = to->sa.sa_family };
 	struct exit exit = {};
 	unsigned int len;
@@ -156,7 +148,7 @@ static void trace_to(struct survey *survey, const union address *destination)
 		for (unsigned int j = 0; j < i && !uplink->twin; j++) {
 			if (exits[j].link != exits[i].link ||
 			    strcmp(exits[j].gateway, exits[i].gateway) ||
-			    same_ip(&survey->uplinks[j].own->address, &uplink->own->address))
+			    address_same_ip(&survey->uplinks[j].own->address, &uplink->own->address))
 				continue;
 			uplink->twin = &survey->uplinks[j];
 			uplink->shared = exits[i];
@@ -222,7 +214,7 @@ static void report_routing(const struct survey *survey, const struct uplink *upl
 
 void doctor_examine_uplinks(struct doctor *doctor)
 {
-	struct survey survey = { .doctor = doctor, .socket = allocated(nl_socket_alloc()) };
+	struct survey survey = { .doctor = doctor, .socket = must(nl_socket_alloc()) };
 	const struct rebnl_node *local = &doctor->overlay.local;
 	unsigned int problems = doctor->problems;
 	struct nl_cache *addresses = NULL;

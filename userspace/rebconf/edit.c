@@ -16,7 +16,7 @@
 
 static void make_folders(const char *dir)
 {
-	char *path = allocated(strdup(dir));
+	char *path = must(strdup(dir));
 
 	for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
 		*slash = '\0';
@@ -49,9 +49,8 @@ static void add_line(struct edit *edit, char *line)
 {
 	/* The array is full at each power of two. */
 	if (!(edit->count & (edit->count - 1)))
-		edit->lines = allocated(reallocarray(edit->lines, 2 * edit->count + 1,
-						     sizeof(line)));
-	edit->lines[edit->count++] = allocated(line);
+		edit->lines = must(reallocarray(edit->lines, 2 * edit->count + 1, sizeof(line)));
+	edit->lines[edit->count++] = must(line);
 }
 
 static void free_line(char *line)
@@ -129,7 +128,7 @@ void edit_put_node(struct edit *edit, const struct config_node *node)
 {
 	char *text = NULL;
 	size_t len;
-	FILE *out = allocated(open_memstream(&text, &len));
+	FILE *out = must(open_memstream(&text, &len));
 
 	config_node_print(out, node);
 	if (fclose(out))
@@ -156,7 +155,7 @@ struct text edit_text(const struct edit *edit)
 
 	for (size_t i = 0; i < edit->count; i++)
 		text.len += edit->lines[i] ? strlen(edit->lines[i]) + 1 : 0;
-	text.data = allocated(calloc(1, text.len + 1));
+	text.data = zalloc(text.len + 1);
 	end = text.data;
 	for (size_t i = 0; i < edit->count; i++) {
 		if (edit->lines[i])

@@ -56,12 +56,3 @@ void files_each_key_file(const char *dir, void (*fn)(uint32_t node, void *arg), 
 	}
 	closedir(folder);
 }
-
-unsigned int files_key_line(const struct keys *keys, uint32_t node)
-{
-	const uint8_t *key = keys ? keys_pairwise(keys, node) : NULL;
-
-	if (!key)
-		return 0;
-	return ((const struct pairwise_key *)(key - offsetof(struct pairwise_key, key)))->line;
-}

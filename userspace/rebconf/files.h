@@ -15,7 +15,4 @@ const struct config_node *files_find_node(const struct config *config, const cha
 /* Calls @fn for each node that has a key file in @dir. */
 void files_each_key_file(const char *dir, void (*fn)(uint32_t node, void *arg), void *arg);
 
-/* The line of the key for @node, or 0. */
-unsigned int files_key_line(const struct keys *keys, uint32_t node);
-
 #endif

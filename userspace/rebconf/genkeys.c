@@ -106,7 +106,7 @@ static void refuse_conflicts(const struct job *job, const struct member *a)
 
 		if (!ours || !theirs || !wants_key(job, a, b) || !memcmp(ours, theirs, REB_KEY_LEN))
 			continue;
-		file_fail(&error, a->keys->path, files_key_line(a->keys, b->node),
+		file_fail(&error, a->keys->path, keys_line(a->keys, b->node),
 			  "the key for %s differs from that in keys_%s.cfg; delete the wrong line, or use --replace",
 			  node_id_str(b->node), node_id_str(b->node));
 		die_of_file(&error);
@@ -141,13 +141,13 @@ static void write_pairwise(const struct job *job, const struct member *member)
 			crypto_kdf_derive_from_key(fresh, sizeof(fresh), pair, "pairwise", job->seed);
 			key = fresh;
 		}
-		edit_put_key(&edit, files_key_line(member->keys, peer->node),
+		edit_put_key(&edit, keys_line(member->keys, peer->node),
 			     node_id_str(peer->node), key);
 		added++;
 	}
 	edit_save(&edit);
 	if (edit.changed)
-		printf("%s: %u new key%s\n", edit.path, added, added == 1 ? "" : "s");
+		printf("%s: %u new key%s\n", edit.path, added, plural(added));
 	else if (member->named)
 		printf("%s: unchanged\n", edit.path);
 	edit_close(&edit);
@@ -226,8 +226,8 @@ void genkeys(const struct key_order *order)
 {
 	struct job job = {
 		.order = order,
-		.members = allocated(calloc(REB_NODE_MAX + 1, sizeof(*job.members))),
-		.is_member = allocated(calloc(REB_NODE_MAX + 1, sizeof(*job.is_member))),
+		.members = must(calloc(REB_NODE_MAX + 1, sizeof(*job.members))),
+		.is_member = must(calloc(REB_NODE_MAX + 1, sizeof(*job.is_member))),
 	};
 
 	if (sodium_init() < 0)

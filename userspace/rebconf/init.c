@@ -61,7 +61,7 @@ static int run_init(const struct command *command)
 		.nodes = command->operands,
 		.public = command->options[OPTION_PUBLIC],
 	};
-	char **uplinks = allocated(calloc(command->count, sizeof(*uplinks)));
+	char **uplinks = must(calloc(command->count, sizeof(*uplinks)));
 	uint16_t port = words_option_port(command);
 	uint32_t last = REB_NODE_SENSOR;
 	char path[PATH_MAX];
@@ -84,7 +84,7 @@ static int run_init(const struct command *command)
 		add_node(&edit, command, command->operands[i], uplinks[i], port, &last);
 	config_free(words_check(&edit));
 	edit_save(&edit);
-	printf("%s: %d node%s\n", path, command->count, command->count == 1 ? "" : "s");
+	printf("%s: %d node%s\n", path, command->count, plural(command->count));
 	genkeys(&order);
 	puts("\nCopy nodes.cfg and the node's own key file to " CONFIG_DIR_DEFAULT " on each host,\n"
 	     "let its UDP ports through the firewall, and start rebd there:\n"

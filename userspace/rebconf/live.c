@@ -31,24 +31,24 @@ static json_t *ask(const struct overlay *overlay, const char *command)
 
 	if (reply)
 		return reply;
-	return allocated(json_pack("{sb,ss+}", "ok", false, "error", "rebd does not answer: ",
-				   strerror(errno)));
+	return must(json_pack("{sb,ss+}", "ok", false, "error", "rebd does not answer: ",
+			      strerror(errno)));
 }
 
 /* NULL if it is none. */
 static const char *refusal(const json_t *reply)
 {
-	if (json_is_true(json_object_get(reply, "ok")))
+	if (json_get_bool(reply, "ok"))
 		return NULL;
-	return json_string_value(json_object_get(reply, "error")) ?: "rebd refuses";
+	return json_get_string(reply, "error") ?: "rebd refuses";
 }
 
 static void print_reloaded(const json_t *reply)
 {
 	printf("reloaded: %lld added, %lld changed, %lld removed\n",
-	       json_integer_value(json_object_get(reply, "added")),
-	       json_integer_value(json_object_get(reply, "changed")),
-	       json_integer_value(json_object_get(reply, "removed")));
+	       json_get_integer(reply, "added"),
+	       json_get_integer(reply, "changed"),
+	       json_get_integer(reply, "removed"));
 }
 
 static bool is_same_folder(const char *a, const char *b)
@@ -70,7 +70,7 @@ static void find_folder(struct change *change)
 	status = ask(&change->overlay, "status");
 	if (refusal(status) && !given)
 		die("%s", refusal(status));
-	running = json_string_value(json_object_get(status, "config"));
+	running = json_get_string(status, "config");
 	if (running && (!given || is_same_folder(given, running))) {
 		snprintf(change->dir, sizeof(change->dir), "%s", running);
 		change->live = true;
@@ -188,7 +188,7 @@ static void import_key(struct change *change, uint32_t node)
 	edit_open(&change->keys, path, true);
 	if (change->keys.original.data)
 		keys = files_load_keys(change->dir, change->config, change->local);
-	edit_put_key(&change->keys, files_key_line(keys, node), node_id_str(node), key);
+	edit_put_key(&change->keys, keys_line(keys, node), node_id_str(node), key);
 	keys_free(keys);
 	explicit_bzero(key, sizeof(key));
 }

@@ -40,13 +40,6 @@ static const struct option known_options[OPTION_ID_COUNT + 1] = {
 	[OPTION_VERSION]	= { "version", no_argument, NULL, 'V' },
 };
 
-void *allocated(void *pointer)
-{
-	if (!pointer)
-		die("out of memory");
-	return pointer;
-}
-
 const char *option_config(const struct command *command)
 {
 	return command->options[OPTION_CONFIG] ?: CONFIG_DIR_DEFAULT;

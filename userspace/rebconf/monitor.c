@@ -43,7 +43,7 @@ static void print_json_event(const char *type, json_t *details)
 	json_t *object = json_pack("{ss,ss}", "time", timestamp(true).text, "type", type);
 
 	json_object_update_new(object, details);
-	json_dumpf(allocated(object), stdout, 0);
+	json_dumpf(must(object), stdout, 0);
 	putchar('\n');
 	json_decref(object);
 }
@@ -65,7 +65,7 @@ static void print_session_event(const struct monitor *monitor, const struct rebn
 	}
 	printf("%s %s session ", timestamp(false).text, node_title(peer->id, peer->name).text);
 	print_in(bad ? RED : GREEN, "%s", name);
-	printf(", %u channel%s\n", event->channels, event->channels == 1 ? "" : "s");
+	printf(", %u channel%s\n", event->channels, plural(event->channels));
 }
 
 static void print_route_event(struct monitor *monitor, const struct rebnl_peer *peer,

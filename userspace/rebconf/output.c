@@ -22,7 +22,7 @@ struct table {
 	struct cell *cells;
 };
 
-static bool use_colour(void)
+bool use_colour(void)
 {
 	static int answer = -1;
 
@@ -66,7 +66,7 @@ void print_wrapped(int indent, const char *text)
 
 void print_json(json_t *value)
 {
-	json_dumpf(allocated(value), stdout, isatty(STDOUT_FILENO) ? JSON_INDENT(2) : 0);
+	json_dumpf(must(value), stdout, isatty(STDOUT_FILENO) ? JSON_INDENT(2) : 0);
 	putchar('\n');
 	json_decref(value);
 }
@@ -84,24 +84,7 @@ void die_of_file(const struct file_error *error)
 
 json_t *json_text(const char *text)
 {
-	json_t *string;
-	char *ascii;
-
-	if (!text || !*text)
-		return json_null();
-	string = json_string(text);
-	if (string)
-		return string;
-
-	/* A path or a command's name need not be UTF-8. */
-	ascii = allocated(strdup(text));
-	for (char *c = ascii; *c; c++) {
-		if (*c & 0x80)
-			*c = '?';
-	}
-	string = json_string(ascii);
-	free(ascii);
-	return string;
+	return text && *text ? json_any_string(text) : json_null();
 }
 
 struct quantity format_percent(uint64_t part, uint64_t whole)
@@ -118,7 +101,7 @@ struct quantity format_percent(uint64_t part, uint64_t whole)
 
 struct table *table_new(const char *headings)
 {
-	struct table *table = allocated(calloc(1, sizeof(*table)));
+	struct table *table = zalloc(sizeof(*table));
 
 	while (*headings && table->columns < COLUMNS_MAX) {
 		int len;
@@ -140,8 +123,7 @@ void table_cell(struct table *table, enum colour colour, const char *format, ...
 
 	if (table->count == table->capacity) {
 		table->capacity = table->capacity * 2 + 64;
-		table->cells = allocated(reallocarray(table->cells, table->capacity,
-						      sizeof(*cell)));
+		table->cells = must(reallocarray(table->cells, table->capacity, sizeof(*cell)));
 	}
 	cell = &table->cells[table->count++];
 	cell->colour = colour;

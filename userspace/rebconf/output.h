@@ -5,9 +5,9 @@
 #ifndef REBCONF_OUTPUT_H
 #define REBCONF_OUTPUT_H
 
-#include <jansson.h>
 #include <stdbool.h>
 
+#include "common/json.h"
 #include "common/text.h"
 #include "common/units.h"
 
@@ -20,7 +20,8 @@ enum colour {
 	YELLOW = 33,
 };
 
-/* Colours only on a terminal, and not if NO_COLOR is set. */
+/* Only on a terminal, and not if NO_COLOR is set. */
+bool use_colour(void);
 __printf(2, 3) void print_in(enum colour colour, const char *format, ...);
 
 /* Breaks @text into lines of 80 columns. The cursor is at @indent already. */

@@ -68,7 +68,7 @@ static int mark_peer(const struct rebnl_peer *peer, void *present)
 /* A peer takes 9 KiB here, so they are fetched one by one and not kept from the dump. */
 void overlay_each_peer(struct overlay *overlay, bool sessions_only, rebnl_peer_fn *fn, void *arg)
 {
-	bool *present = allocated(calloc(REB_NODE_MAX + 1, sizeof(*present)));
+	bool *present = must(calloc(REB_NODE_MAX + 1, sizeof(*present)));
 	struct rebnl_peer peer;
 
 	overlay_check(overlay, rebnl_dump_peers(overlay->nl, sessions_only, mark_peer, present));
@@ -87,14 +87,14 @@ const char *overlay_label(struct overlay *overlay, uint32_t node)
 
 	node &= REB_NODE_MAX;
 	if (!overlay->labels)
-		overlay->labels = allocated(calloc(REB_NODE_MAX + 1, sizeof(char *)));
+		overlay->labels = must(calloc(REB_NODE_MAX + 1, sizeof(char *)));
 	if (overlay->labels[node])
 		return overlay->labels[node];
 	if (node == overlay->local.id)
 		name = overlay->local.name;
 	else if (!rebnl_get_peer(overlay->nl, node, &peer))
 		name = peer.name;
-	overlay->labels[node] = allocated(strdup(*name ? name : node_id_str(node)));
+	overlay->labels[node] = must(strdup(*name ? name : node_id_str(node)));
 	return overlay->labels[node];
 }
 

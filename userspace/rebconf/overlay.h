@@ -5,8 +5,7 @@
 #ifndef REBCONF_OVERLAY_H
 #define REBCONF_OVERLAY_H
 
-#include <jansson.h>
-
+#include "common/json.h"
 #include "common/netlink.h"
 #include "common/node_id.h"
 

@@ -40,7 +40,7 @@ static bool is_settled(const struct rebnl_peer *before, const struct rebnl_peer 
 int probe_until_settled(struct overlay *overlay, struct rebnl_peer *peers, size_t count,
 			uint64_t timeout_ms)
 {
-	struct rebnl_peer *before = allocated(calloc(count + 1, sizeof(*before)));
+	struct rebnl_peer *before = must(calloc(count + 1, sizeof(*before)));
 	uint64_t start_ms = now_ms(), next_ms = 0, spent_ms = 0;
 	size_t settled = 0;
 	int err = 0;

@@ -8,7 +8,7 @@
 
 #include <limits.h>
 
-#include "common/log.h"
+#include "common/alloc.h"
 
 /* The module is not loaded, or rebd has not done its part. */
 #define EXIT_NOT_RUNNING 3
@@ -62,8 +62,5 @@ extern const struct verb verb_channels, verb_check, verb_doctor, verb_genkeys, v
 const char *option_config(const struct command *command);
 uint64_t option_number(const struct command *command, enum option_id id, uint64_t fallback);
 uint64_t option_duration_ms(const struct command *command, enum option_id id, uint64_t fallback);
-
-/* Passes on what an allocation returned, unless that is NULL. */
-void *allocated(void *pointer);
 
 #endif

@@ -48,10 +48,7 @@ static struct address_text address_label(const struct rebnl_uplink *uplinks, uns
 		return label;
 	}
 	for (unsigned int i = 0; i < count; i++) {
-		union address other = uplinks[i].address;
-
-		address_set_port(&other, address_port(address));
-		if (uplinks[i].id != id && !address_compare(&other, address))
+		if (uplinks[i].id != id && address_same_ip(&uplinks[i].address, address))
 			return label;
 	}
 	*strrchr(label.text, ':') = '\0';

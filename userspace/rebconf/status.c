@@ -79,7 +79,8 @@ static void print_status(struct status *status, bool all)
 	overlay_each_peer(&status->overlay, false, add_peer_row, status);
 	table_print(status->table);
 	if (status->hidden)
-		printf("and %zu idle peers; --all shows them\n", status->hidden);
+		printf("and %zu idle peer%s; --all shows them\n", status->hidden,
+		       plural(status->hidden));
 }
 
 static json_t *session_json(const struct rebnl_peer *peer)

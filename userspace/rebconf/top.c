@@ -72,7 +72,7 @@ static struct row *add_row(struct top *top, uint64_t key)
 
 	if (rows->count == rows->capacity) {
 		rows->capacity = rows->capacity * 2 + 32;
-		rows->items = allocated(reallocarray(rows->items, rows->capacity, sizeof(*row)));
+		rows->items = must(reallocarray(rows->items, rows->capacity, sizeof(*row)));
 	}
 	if (top->before.count)
 		old = bsearch(&key, top->before.items, top->before.count, sizeof(*old), compare_key);
@@ -325,8 +325,6 @@ static void leave_screen(void)
 
 static void enter_screen(struct top *top)
 {
-	const char *veto = getenv("NO_COLOR");
-
 	if (!isatty(STDIN_FILENO) || !isatty(STDOUT_FILENO))
 		die_usage("top needs a terminal; scripts can use rebconf routes --json");
 	setlocale(LC_CTYPE, "");
@@ -338,7 +336,7 @@ static void enter_screen(struct top *top)
 	noecho();
 	curs_set(0);
 	keypad(stdscr, true);
-	if (has_colors() && !(veto && *veto)) {
+	if (has_colors() && use_colour()) {
 		start_color();
 		use_default_colors();
 		for (short colour = COLOR_RED; colour <= COLOR_YELLOW; colour++)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "common/units.h"
 #include "rebd/attempt.h"
-#include "rebd/base.h"
+#include "rebd/loop.h"
 #include "rebd/module.h"
 #include "rebd/relays.h"
 #include "rebd/session.h"

@@ -6,36 +6,20 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "common/alloc.h"
 #include "common/control.h"
-#include "rebd/base.h"
+#include "common/json.h"
 #include "rebd/commands.h"
 #include "rebd/configure.h"
 #include "rebd/lookup.h"
+#include "rebd/loop.h"
 #include "rebd/peer.h"
 
 #define CLIENT_TIMEOUT_S 10
 
-/* Paths, and errors that quote a file, need not be UTF-8. */
-static json_t *any_string(const char *text)
-{
-	json_t *string = json_string(text);
-	char *plain;
-
-	if (string)
-		return string;
-	plain = must_have(strdup(text));
-	for (char *c = plain; *c; c++) {
-		if (*c & 0x80)
-			*c = '?';
-	}
-	string = json_string(plain);
-	free(plain);
-	return string;
-}
-
 static json_t *failure(const char *error)
 {
-	return json_pack("{sb,so}", "ok", false, "error", any_string(error));
+	return json_pack("{sb,so}", "ok", false, "error", json_any_string(error));
 }
 
 static json_t *reload(struct rebd *rebd)
@@ -82,6 +66,7 @@ static json_t *describe_peer(const struct peer *peer)
 
 static json_t *status(struct rebd *rebd)
 {
+	json_t *reload_error = rebd->reload_error ? json_any_string(rebd->reload_error) : NULL;
 	json_t *unresolved = json_array(), *peers = json_array();
 	struct peer *peer;
 
@@ -93,15 +78,14 @@ static json_t *status(struct rebd *rebd)
 	}
 	return json_pack("{sb,ss,ss,so,so*,so,so}", "ok", true, "version", REB_VERSION,
 			 "node", node_id_str(rebd->line->id),
-			 "config", any_string(rebd->options.config_dir),
-			 "reload_error", rebd->reload_error ? any_string(rebd->reload_error) : NULL,
-			 "unresolved", unresolved, "peers", peers);
+			 "config", json_any_string(rebd->options.config_dir),
+			 "reload_error", reload_error, "unresolved", unresolved, "peers", peers);
 }
 
 static json_t *execute(struct rebd *rebd, const char *line, size_t len)
 {
 	json_t *request = json_loadb(line, len, 0, NULL), *reply;
-	const char *command = json_string_value(json_object_get(request, "command"));
+	const char *command = json_get_string(request, "command");
 
 	if (!command)
 		reply = failure("a request is a JSON object with a \"command\"");
@@ -127,7 +111,7 @@ static void on_failed(struct bufferevent *client, short what, void *arg)
 
 static void answer(struct bufferevent *client, json_t *reply)
 {
-	char *text = must_have(json_dumps(reply, JSON_COMPACT));
+	char *text = must(json_dumps(reply, JSON_COMPACT));
 
 	bufferevent_disable(client, EV_READ);
 	bufferevent_setcb(client, NULL, on_done, on_failed, NULL);
@@ -171,7 +155,7 @@ static void serve(struct rebd *rebd, int fd)
 		close(fd);
 		return;
 	}
-	client = must_have(bufferevent_socket_new(rebd->base, fd, BEV_OPT_CLOSE_ON_FREE));
+	client = must(bufferevent_socket_new(rebd->base, fd, BEV_OPT_CLOSE_ON_FREE));
 	bufferevent_setcb(client, on_request, NULL, on_failed, rebd);
 	bufferevent_set_timeouts(client, &timeout, &timeout);
 	bufferevent_enable(client, EV_READ);

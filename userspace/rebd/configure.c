@@ -2,8 +2,8 @@
 #include <errno.h>
 #include <string.h>
 
+#include "common/alloc.h"
 #include "rebd/attempt.h"
-#include "rebd/base.h"
 #include "rebd/configure.h"
 #include "rebd/greeting.h"
 #include "rebd/local.h"
@@ -127,7 +127,7 @@ static int adopt_peer(const struct rebnl_peer *state, void *arg)
 /* Returns how many sessions the module has for our peers. */
 static size_t adopt_peers(struct rebd *rebd)
 {
-	struct adoption *adoption = must_alloc(sizeof(*adoption));
+	struct adoption *adoption = zalloc(sizeof(*adoption));
 	size_t sessions;
 
 	adoption->rebd = rebd;
@@ -249,7 +249,7 @@ static void apply(struct rebd *rebd, const struct files *old, struct changes *ch
 
 static bool reject(struct rebd *rebd, const struct file_error *error)
 {
-	rebd->reload_error = must_have(strdup(error->text));
+	rebd->reload_error = must(strdup(error->text));
 	rebd->counters.reloads_rejected++;
 	log_error("%s; the old configuration stays", error->text);
 	return false;

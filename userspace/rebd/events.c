@@ -2,8 +2,8 @@
 #include <errno.h>
 
 #include "rebd/attempt.h"
-#include "rebd/base.h"
 #include "rebd/events.h"
+#include "rebd/loop.h"
 #include "rebd/routes.h"
 #include "rebd/session.h"
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "rebd/base.h"
+#include "common/alloc.h"
 #include "rebd/exporter.h"
 #include "rebd/lookup.h"
 #include "rebd/peer.h"
@@ -110,7 +110,7 @@ static bool write_sessions(struct evbuffer *out, struct rebd *rebd)
 	int err;
 
 	for (unsigned int i = 0; i < FAMILY_COUNT; i++)
-		buffers[i] = must_have(evbuffer_new());
+		buffers[i] = must(evbuffer_new());
 	err = rebnl_dump_peers(rebd->requests, true, write_peer, buffers);
 	for (unsigned int i = 0; i < FAMILY_COUNT; i++) {
 		if (evbuffer_get_length(buffers[i]))

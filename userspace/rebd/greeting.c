@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "rebd/attempt.h"
-#include "rebd/base.h"
 #include "rebd/greeting.h"
+#include "rebd/loop.h"
 #include "rebd/module.h"
 
 /* 1,000 peers a second. */

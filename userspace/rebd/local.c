@@ -6,9 +6,9 @@
 #include <unistd.h>
 
 #include "rebd/attempt.h"
-#include "rebd/base.h"
 #include "rebd/greeting.h"
 #include "rebd/local.h"
+#include "rebd/loop.h"
 #include "rebd/module.h"
 #include "rebd/names.h"
 #include "rebd/routes.h"
@@ -43,8 +43,7 @@ static bool lacks_carrier(const union address *address, const struct ifaddrs *li
 		    address->sa.sa_family == AF_UNSPEC)
 			continue;
 		memcpy(&found, list->ifa_addr, address_len(address));
-		address_set_port(&found, address_port(address));
-		if (!address_compare(&found, address))
+		if (address_same_ip(&found, address))
 			return !(list->ifa_flags & IFF_RUNNING);
 	}
 	return false;

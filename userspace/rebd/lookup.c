@@ -11,9 +11,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "common/log.h"
-#include "rebd/base.h"
+#include "common/alloc.h"
 #include "rebd/lookup.h"
+#include "rebd/loop.h"
 
 /* No TTL comes with an answer. Trouble with a peer does not wait for this. */
 #define REFRESH_MS	(5 * 60 * 1000ULL)
@@ -91,7 +91,7 @@ static void on_finished(int fd, short what, void *arg)
 static void on_due(int fd, short what, void *arg)
 {
 	static const struct addrinfo hints = { .ai_socktype = SOCK_DGRAM };
-	struct query *query = must_alloc(sizeof(*query));
+	struct query *query = zalloc(sizeof(*query));
 	struct gaicb *request = &query->request;
 	struct sigevent notify = {
 		.sigev_notify = SIGEV_THREAD,
@@ -120,9 +120,9 @@ void lookups_start(struct event_base *base)
 struct lookup *lookup_new(struct event_base *base, const char *host, uint16_t port, lookup_fn *fn,
 			  void *arg)
 {
-	struct lookup *lookup = must_alloc(sizeof(*lookup));
+	struct lookup *lookup = zalloc(sizeof(*lookup));
 
-	lookup->host = must_have(strdup(host));
+	lookup->host = must(strdup(host));
 	lookup->port = port;
 	lookup->fn = fn;
 	lookup->arg = arg;

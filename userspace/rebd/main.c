@@ -6,7 +6,7 @@
 #include <sodium.h>
 #include <systemd/sd-daemon.h>
 
-#include "rebd/base.h"
+#include "common/alloc.h"
 #include "rebd/commands.h"
 #include "rebd/configure.h"
 #include "rebd/events.h"
@@ -36,7 +36,7 @@ static void catch_signals(struct rebd *rebd)
 
 	signal(SIGPIPE, SIG_IGN);
 	for (size_t i = 0; i < ARRAY_SIZE(numbers); i++)
-		evsignal_add(must_have(evsignal_new(rebd->base, numbers[i], on_signal, rebd)), NULL);
+		evsignal_add(must(evsignal_new(rebd->base, numbers[i], on_signal, rebd)), NULL);
 }
 
 int main(int argc, char **argv)
@@ -48,7 +48,7 @@ int main(int argc, char **argv)
 	privileges_forbid_dumps();
 	if (sodium_init() < 0)
 		die("cannot start libsodium");
-	rebd.base = must_have(event_base_new());
+	rebd.base = must(event_base_new());
 	catch_signals(&rebd);
 
 	/* Whatever can be refused comes before the first change to the module. */

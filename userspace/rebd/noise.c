@@ -35,8 +35,9 @@ static void hkdf(uint8_t *const outputs[], uint8_t count, const uint8_t *chain, 
 	sodium_memzero(block, sizeof(block));
 }
 
-void noise_hkdf(uint8_t *first, uint8_t *second, const uint8_t *chain, const void *input,
-		size_t len)
+/* @first may be @chain. */
+static void hkdf_pair(uint8_t *first, uint8_t *second, const uint8_t *chain, const void *input,
+		      size_t len)
 {
 	uint8_t *outputs[] = { first, second };
 
@@ -55,7 +56,7 @@ static void mix_hash(struct noise *noise, const void *data, size_t len)
 
 static void mix_key(struct noise *noise, const uint8_t *input)
 {
-	noise_hkdf(noise->chain, noise->key, noise->chain, input, NOISE_KEY_LEN);
+	hkdf_pair(noise->chain, noise->key, noise->chain, input, NOISE_KEY_LEN);
 }
 
 static void mix_psk(struct noise *noise, const uint8_t *psk)
@@ -159,9 +160,9 @@ bool noise_read(struct noise *noise, const struct noise_keys *keys, void *payloa
 void noise_split(const struct noise *noise, uint8_t *send, uint8_t *receive)
 {
 	if (noise->initiator)
-		noise_hkdf(send, receive, noise->chain, "", 0);
+		hkdf_pair(send, receive, noise->chain, "", 0);
 	else
-		noise_hkdf(receive, send, noise->chain, "", 0);
+		hkdf_pair(receive, send, noise->chain, "", 0);
 }
 
 void noise_encrypt(const uint8_t *key, uint64_t nonce, uint8_t *message, const void *payload,

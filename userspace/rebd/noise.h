@@ -53,8 +53,4 @@ void noise_split(const struct noise *noise, uint8_t *send, uint8_t *receive);
 void noise_encrypt(const uint8_t *key, uint64_t nonce, uint8_t *message, const void *payload,
 		   size_t len);
 
-/* Noise's HKDF with two outputs. @first may be @chain. */
-void noise_hkdf(uint8_t *first, uint8_t *second, const uint8_t *chain, const void *input,
-		size_t len);
-
 #endif

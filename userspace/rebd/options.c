@@ -4,10 +4,9 @@
 #include <sys/param.h>
 #include <unistd.h>
 
+#include "common/alloc.h"
 #include "common/config.h"
-#include "common/log.h"
 #include "common/units.h"
-#include "rebd/base.h"
 #include "rebd/options.h"
 
 /* Limits what a stolen session key opens, at 17 handshakes a second for 10,000 sessions. */
@@ -73,7 +72,7 @@ static char *absolute_path(const char *path)
 	char *cwd, *result;
 
 	if (*path == '/')
-		return must_have(strdup(path));
+		return must(strdup(path));
 	cwd = getcwd(NULL, 0);
 	if (!cwd || asprintf(&result, "%s/%s", cwd, path) < 0)
 		die("cannot find %s: %m", path);

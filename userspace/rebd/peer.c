@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <sodium.h>
 
+#include "common/alloc.h"
 #include "rebd/attempt.h"
-#include "rebd/base.h"
 #include "rebd/greeting.h"
 #include "rebd/module.h"
 #include "rebd/names.h"
@@ -119,7 +119,7 @@ void peer_set_line(struct peer *peer, const struct config_node *line)
 
 struct peer *peer_new(struct rebd *rebd, const struct config_node *line)
 {
-	struct peer *peer = must_alloc(sizeof(*peer));
+	struct peer *peer = zalloc(sizeof(*peer));
 
 	peer->rebd = rebd;
 	peer->id = line->id;

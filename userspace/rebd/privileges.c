@@ -5,7 +5,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "rebd/base.h"
+#include "common/alloc.h"
 #include "rebd/privileges.h"
 
 void privileges_forbid_dumps(void)
@@ -50,7 +50,7 @@ static void set_capabilities(cap_t capabilities)
 
 void privileges_drop(const struct rebd *rebd)
 {
-	cap_t held = must_have(cap_get_proc()), kept = must_have(cap_init());
+	cap_t held = must(cap_get_proc()), kept = must(cap_init());
 
 	/* Root that is given another user's files needs one more to reload them. */
 	cap_clear_flag(held, CAP_EFFECTIVE);

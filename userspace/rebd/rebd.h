@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The daemon as a whole. One thread owns all of it; only name lookups run
- * elsewhere, inside the C library.
+ * elsewhere, inside the C library. It exits when it runs out of memory:
+ * channels flow without it, and the next one adopts them.
  */
 #ifndef REBD_REBD_H
 #define REBD_REBD_H

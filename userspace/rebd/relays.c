@@ -2,8 +2,9 @@
 #include <string.h>
 #include <sys/param.h>
 
+#include "common/alloc.h"
 #include "rebd/attempt.h"
-#include "rebd/base.h"
+#include "rebd/loop.h"
 #include "rebd/module.h"
 #include "rebd/relays.h"
 #include "rebd/routes.h"
@@ -42,7 +43,7 @@ void relays_configure(struct rebd *rebd)
 	struct peer *peer;
 
 	free(list->ids);
-	*list = (struct relay_list){ .ids = must_alloc(rebd->config->node_count * sizeof(uint16_t)) };
+	*list = (struct relay_list){ .ids = zalloc(rebd->config->node_count * sizeof(uint16_t)) };
 	for_each_peer(rebd, peer) {
 		if (!peer->line->no_relay)
 			list->ids[list->count++] = peer->id;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <sodium.h>
 
-#include "rebd/base.h"
 #include "rebd/lookup.h"
+#include "rebd/loop.h"
 #include "rebd/module.h"
 #include "rebd/relays.h"
 #include "rebd/routes.h"

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <sodium.h>
 
+#include "common/alloc.h"
 #include "rebd/attempt.h"
-#include "rebd/base.h"
 #include "rebd/greeting.h"
+#include "rebd/loop.h"
 #include "rebd/module.h"
 #include "rebd/relays.h"
 #include "rebd/routes.h"
@@ -23,11 +24,11 @@ static uint64_t digest_line(const struct config_node *line)
 	const uint8_t *cursor = digest;
 	char *text = NULL;
 	size_t len = 0;
-	FILE *out = must_have(open_memstream(&text, &len));
+	FILE *out = must(open_memstream(&text, &len));
 
 	config_node_print(out, line);
 	fclose(out);
-	crypto_hash_sha256(digest, must_have(text), len);
+	crypto_hash_sha256(digest, must(text), len);
 	free(text);
 	return take_number(&cursor, 8);
 }

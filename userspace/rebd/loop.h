@@ -1,16 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Memory and timers. rebd exits when it runs out of memory: channels flow
- * without it, and the next one adopts them.
+ * Waiting in the event loop, for descriptors and timers.
  */
-#ifndef REBD_BASE_H
-#define REBD_BASE_H
+#ifndef REBD_LOOP_H
+#define REBD_LOOP_H
 
 #include <event2/event.h>
 #include <stdint.h>
-
-void *must_have(void *allocated);
-void *must_alloc(size_t size);
 
 /* A persistent event that is already added. */
 struct event *watch_fd(struct event_base *base, int fd, event_callback_fn fn, void *arg);

@@ -1,24 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <sodium.h>
 
-#include "common/log.h"
-#include "rebd/base.h"
-
-void *must_have(void *allocated)
-{
-	if (!allocated)
-		die("out of memory");
-	return allocated;
-}
-
-void *must_alloc(size_t size)
-{
-	return must_have(calloc(1, size));
-}
+#include "common/alloc.h"
+#include "rebd/loop.h"
 
 struct event *watch_fd(struct event_base *base, int fd, event_callback_fn fn, void *arg)
 {
-	struct event *event = must_have(event_new(base, fd, EV_READ | EV_PERSIST, fn, arg));
+	struct event *event = must(event_new(base, fd, EV_READ | EV_PERSIST, fn, arg));
 
 	if (event_add(event, NULL))
 		die("cannot wait for a socket: %m");
@@ -27,7 +15,7 @@ struct event *watch_fd(struct event_base *base, int fd, event_callback_fn fn, vo
 
 struct event *timer_new(struct event_base *base, event_callback_fn fn, void *arg)
 {
-	return must_have(evtimer_new(base, fn, arg));
+	return must(evtimer_new(base, fn, arg));
 }
 
 static struct timeval to_timeval(uint64_t ms)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "rebconf/doctor.h"
+#include "rebconf/fault.h"
 #include "rebconf/probe.h"
 #include "rebconf/route.h"
 

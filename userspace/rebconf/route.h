@@ -62,25 +62,4 @@ struct peer_summary {
 
 struct peer_summary peer_summarize(const struct rebnl_peer *peer);
 
-enum fault_place {
-	FAULT_EVERYWHERE,
-	FAULT_DIRECT,
-	FAULT_LOCAL_UPLINK,
-	FAULT_REMOTE_UPLINK,
-	FAULT_RELAY,
-	FAULT_ROUTE,
-};
-
-/* What the routes that are down have in common. */
-struct fault {
-	enum fault_place place;
-	char text[512];
-};
-
-#define FAULTS_MAX REB_ROUTES_MAX
-
-/* Returns how many it takes to explain every route that is down. */
-unsigned int routes_diagnose(struct overlay *overlay, const struct rebnl_peer *peer,
-			     struct fault faults[FAULTS_MAX]);
-
 #endif

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* rebconf routes */
+#include "rebconf/fault.h"
 #include "rebconf/rebconf.h"
 #include "rebconf/route.h"
 

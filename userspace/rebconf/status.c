@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* rebconf status and rebconf nodes */
+/* rebconf status */
 #include "rebconf/rebconf.h"
 #include "rebconf/route.h"
 
@@ -9,7 +9,6 @@
 struct status {
 	struct overlay overlay;
 	struct table *table;
-	json_t *list;
 	bool show_idle;
 	size_t peers;
 	size_t hidden;
@@ -161,69 +160,4 @@ const struct verb verb_status = {
 		"  rebconf status --json | jq '.peers[] | select(.state == \"silent\").node'\n",
 	.options = TAKES(ALL) | TAKES(JSON),
 	.run = run_status,
-};
-
-/* With neither a table nor a list, prints the names alone. */
-static void add_node(struct status *status, uint32_t id, const char *name,
-		     const struct rebnl_uplink *uplinks, unsigned int count, bool relays)
-{
-	bool local = id == status->overlay.local.id;
-
-	if (status->list) {
-		json_t *object = node_json(id, name);
-
-		json_object_update_new(object, json_pack("{sb,sb,so}", "local", local,
-							 "relays", relays,
-							 "uplinks", uplinks_json(uplinks, count)));
-		json_array_append_new(status->list, object);
-	} else if (status->table) {
-		table_cell(status->table, local ? BOLD : PLAIN, "%s", node_id_str(id));
-		table_text(status->table, *name ? name : "-");
-		table_text(status->table, relays ? "yes" : "no");
-		table_text(status->table, uplink_list(uplinks, count).text);
-	} else {
-		printf("%s\n%s%s", node_id_str(id), name, *name ? "\n" : "");
-	}
-}
-
-static int add_remote_node(const struct rebnl_peer *peer, void *status)
-{
-	add_node(status, peer->id, peer->name, peer->uplinks, peer->uplink_count, !peer->no_relay);
-	return 0;
-}
-
-static int run_nodes(const struct command *command)
-{
-	struct status status = {};
-	const struct rebnl_node *local = &status.overlay.local;
-
-	overlay_open(&status.overlay);
-	if (command->options[OPTION_JSON])
-		status.list = json_array();
-	else if (!command->options[OPTION_NAMES])
-		status.table = table_new("NODE NAME RELAYS UPLINKS");
-	add_node(&status, local->id, local->name, local->uplinks, local->uplink_count,
-		 local->relay_rate);
-	overlay_each_peer(&status.overlay, false, add_remote_node, &status);
-	if (status.list)
-		print_json(json_pack("{so}", "nodes", status.list));
-	if (status.table)
-		table_print(status.table);
-	overlay_close(&status.overlay);
-	return EXIT_SUCCESS;
-}
-
-const struct verb verb_nodes = {
-	.name = "nodes",
-	.synopsis = "[--names | --json]",
-	.summary = "list the nodes and their uplinks",
-	.help = "Lists the nodes that the module has, this one first, with host names resolved.\n"
-		"\n"
-		"      --names  print only identifiers and names, one a line\n"
-		"  -j, --json   print JSON\n"
-		"\n"
-		"Examples:\n"
-		"  rebconf nodes\n",
-	.options = TAKES(NAMES) | TAKES(JSON),
-	.run = run_nodes,
 };

@@ -20,6 +20,12 @@
 #define BATCH_PREFIX		4
 #define BATCH_MAX		(EVENT_MAX + BATCH_PREFIX)
 
+/* A queue is known by the source node and the class of its events. */
+#define QUEUES_MAX		(2 << 16)
+#define queue_id(node, urgent)	((uint32_t)(node) << 1 | !!(urgent))
+#define queue_node(id)		((id) >> 1)
+#define queue_urgent(id)	((id) & 1)
+
 struct batch {
 	uint32_t queue;
 	uint32_t count;

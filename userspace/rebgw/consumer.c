@@ -2,7 +2,7 @@
 #include <sys/param.h>
 
 #include "consumer.h"
-#include "store.h"
+#include "spool_private.h"
 
 /* Ordinary events get a fifth of a busy output, however much a site calls urgent. */
 #define URGENT_BURST	(4 * BATCH_TARGET)

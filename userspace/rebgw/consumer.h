@@ -29,10 +29,4 @@ void consumer_reject(struct consumer *consumer, uint32_t queue, uint64_t positio
 void consumer_rewind(struct consumer *consumer, uint32_t queue);
 void consumer_rewind_all(struct consumer *consumer);
 
-/* For spool.c: @count more events of the queue are on disk. */
-void consumers_offer(struct spool *spool, struct queue *queue, uint64_t count);
-
-/* For spool.c: lets go of what all consumers have, and of what the policy gives up. */
-void consumers_make_room(struct spool *spool);
-
 #endif

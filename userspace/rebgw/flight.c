@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include "alloc.h"
+#include "common/alloc.h"
 #include "consumer.h"
 #include "flight.h"
 

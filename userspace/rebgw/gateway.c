@@ -3,7 +3,7 @@
 #include <sys/param.h>
 #include <systemd/sd-daemon.h>
 
-#include "alloc.h"
+#include "common/alloc.h"
 #include "common/units.h"
 #include "gateway.h"
 

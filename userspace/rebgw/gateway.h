@@ -12,6 +12,9 @@
 #include "options.h"
 #include "spool.h"
 
+#define container_of(pointer, type, member) \
+	((type *)(void *)((char *)(pointer) - offsetof(type, member)))
+
 struct part;
 
 /* All but free are optional. */

@@ -5,7 +5,7 @@
 #include <linux/sock_diag.h>
 #include <unistd.h>
 
-#include "alloc.h"
+#include "common/alloc.h"
 #include "input.h"
 
 /* UDP cannot be pushed back, so the socket must hold what comes during a commit. */

@@ -15,7 +15,7 @@
 #include <sys/param.h>
 #include <unistd.h>
 
-#include "alloc.h"
+#include "common/alloc.h"
 #include "input.h"
 #include "rotation.h"
 

@@ -7,7 +7,7 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
-#include "alloc.h"
+#include "common/alloc.h"
 #include "input.h"
 
 /* Each may hold an unfinished event. Later ones wait in the listener's backlog. */

@@ -2,24 +2,12 @@
 #include <errno.h>
 #include <signal.h>
 #include <sodium.h>
-#include <sys/resource.h>
 
 #include "input.h"
 #include "output.h"
 #include "receiver.h"
 #include "sender.h"
 #include "status.h"
-
-/* A receiver holds two channels for each site. */
-static void raise_file_limit(void)
-{
-	struct rlimit limit;
-
-	if (getrlimit(RLIMIT_NOFILE, &limit))
-		return;
-	limit.rlim_cur = limit.rlim_max;
-	setrlimit(RLIMIT_NOFILE, &limit);
-}
 
 static void start_input(struct gateway *gateway, const struct endpoint *endpoint)
 {
@@ -56,7 +44,8 @@ int main(int argc, char **argv)
 
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGXFSZ, SIG_IGN);
-	raise_file_limit();
+	/* A receiver holds two channels for each site. */
+	raise_descriptor_limit();
 	if (reb_family() < 0)
 		die("%s", reb_strerror(errno));
 

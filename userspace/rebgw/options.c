@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <strings.h>
 
-#include "alloc.h"
+#include "common/alloc.h"
 #include "common/units.h"
 #include "options.h"
 

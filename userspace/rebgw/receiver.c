@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "alloc.h"
+#include "common/alloc.h"
 #include "common/node_id.h"
 #include "protocol.h"
 #include "receiver.h"

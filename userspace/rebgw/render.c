@@ -4,10 +4,9 @@
 #include <stdio.h>
 #include <time.h>
 
-#include "alloc.h"
+#include "common/alloc.h"
 #include "common/node_id.h"
 #include "render.h"
-#include "spool.h"
 
 static json_t *base64(struct bytes event)
 {

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <sys/param.h>
 
-#include "alloc.h"
+#include "common/alloc.h"
+#include "common/json.h"
 #include "common/metrics.h"
 #include "common/node_id.h"
 #include "common/units.h"
@@ -12,36 +13,14 @@ static void set_number(json_t *object, const char *key, uint64_t value)
 	json_object_set_new(object, key, json_integer((json_int_t)value));
 }
 
-static uint64_t number(const json_t *object, const char *key)
+static unsigned long long number(const json_t *object, const char *key)
 {
-	return json_integer_value(json_object_get(object, key));
+	return json_get_integer(object, key);
 }
 
 static const char *string(const json_t *object, const char *key)
 {
-	return json_string_value(json_object_get(object, key)) ?: "";
-}
-
-static bool flag(const json_t *object, const char *key)
-{
-	return json_is_true(json_object_get(object, key));
-}
-
-/* A path need not be UTF-8. */
-static json_t *any_string(const char *text)
-{
-	json_t *value = json_string(text);
-	char *ascii;
-
-	if (value)
-		return value;
-	ascii = must(strdup(text));
-	for (char *at = ascii; *at; at++)
-		if (*at & 0x80)
-			*at = '?';
-	value = json_string(ascii);
-	free(ascii);
-	return value;
+	return json_get_string(object, key) ?: "";
 }
 
 static uint64_t age_ms(struct spool *spool, const struct queue *queue, uint64_t position)
@@ -56,7 +35,7 @@ static uint64_t age_ms(struct spool *spool, const struct queue *queue, uint64_t 
 
 static json_t *report_consumer(const struct consumer *consumer)
 {
-	json_t *entry = must(json_pack("{s:o, s:b}", "name", any_string(consumer->name),
+	json_t *entry = must(json_pack("{s:o, s:b}", "name", json_any_string(consumer->name),
 				       "connected", consumer->connected));
 	uint64_t oldest_ms = 0;
 	struct queue *queue;
@@ -122,11 +101,6 @@ json_t *report_new(struct spool *spool)
 	return report;
 }
 
-static unsigned long long count(const json_t *object, const char *key)
-{
-	return number(object, key);
-}
-
 static struct quantity age(const json_t *object)
 {
 	if (!number(object, "backlog"))
@@ -146,16 +120,17 @@ static void text_tables(struct evbuffer *out, const json_t *report)
 			    "BACKLOG", "OLDEST", "DELIVERED", "DROPPED");
 	json_array_foreach(json_object_get(report, "destinations"), i, entry)
 		evbuffer_add_printf(out, "%-*s %-8s %10llu %8s %12llu %10llu\n", width,
-				    string(entry, "name"), flag(entry, "connected") ? "up" : "down",
-				    count(entry, "backlog"), age(entry).text,
-				    count(entry, "delivered"), count(entry, "dropped"));
+				    string(entry, "name"),
+				    json_get_bool(entry, "connected") ? "up" : "down",
+				    number(entry, "backlog"), age(entry).text,
+				    number(entry, "delivered"), number(entry, "dropped"));
 	evbuffer_add_printf(out, "\n%-*s %-8s %10s %8s %12s %10s\n", width, "SOURCE", "CLASS",
 			    "BACKLOG", "OLDEST", "RECEIVED", "SPACE");
 	json_array_foreach(json_object_get(report, "queues"), i, entry)
 		evbuffer_add_printf(out, "%-*s %-8s %10llu %8s %12llu %10s\n", width,
 				    string(entry, "source"), string(entry, "class"),
-				    count(entry, "backlog"), age(entry).text,
-				    count(entry, "received"), size_str(number(entry, "bytes")));
+				    number(entry, "backlog"), age(entry).text,
+				    number(entry, "received"), size_str(number(entry, "bytes")));
 }
 
 void report_text(struct evbuffer *out, const json_t *report)
@@ -163,21 +138,21 @@ void report_text(struct evbuffer *out, const json_t *report)
 	const json_t *dropped = json_object_get(report, "dropped");
 
 	evbuffer_add_printf(out, "rebgw %s, %s\n", string(report, "role"),
-			    flag(report, "running") ? "running" : "not running");
+			    json_get_bool(report, "running") ? "running" : "not running");
 	if (*string(report, "error"))
 		evbuffer_add_printf(out, "error     %s\n", string(report, "error"));
 	evbuffer_add_printf(out, "backlog   %llu events in %s of %s%s, oldest %s\n",
-			    count(report, "backlog"), size_str(number(report, "bytes")),
-			    size_str(number(report, "size")), flag(report, "full") ? " (full)" : "",
-			    age(report).text);
-	evbuffer_add_printf(out, "received  %llu events, %s", count(report, "received"),
+			    number(report, "backlog"), size_str(number(report, "bytes")),
+			    size_str(number(report, "size")),
+			    json_get_bool(report, "full") ? " (full)" : "", age(report).text);
+	evbuffer_add_printf(out, "received  %llu events, %s", number(report, "received"),
 			    size_str(number(report, "received_bytes")));
 	if (!strcmp(string(report, "role"), role_names[ROLE_RECEIVE]))
 		evbuffer_add_printf(out, "; %llu duplicates skipped, %llu channels refused",
-				    count(report, "duplicates"), count(report, "refused"));
+				    number(report, "duplicates"), number(report, "refused"));
 	evbuffer_add_printf(out, "\ndropped  ");
 	for (int i = COUNT_DROPPED_FULL; i < COUNTERS; i++)
-		evbuffer_add_printf(out, " %llu %s%c", count(dropped, counter_names[i]),
+		evbuffer_add_printf(out, " %llu %s%c", number(dropped, counter_names[i]),
 				    counter_names[i], i < COUNTERS - 1 ? ',' : '\n');
 	text_tables(out, report);
 }

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "alloc.h"
+#include "common/alloc.h"
 #include "rotation.h"
 
 static bool earlier(const struct stat *a, const struct stat *b)

@@ -14,7 +14,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "alloc.h"
+#include "common/alloc.h"
 #include "salvage.h"
 #include "store.h"
 

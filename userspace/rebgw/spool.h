@@ -16,12 +16,7 @@
 #include "common/log.h"
 
 #define CONSUMERS_MAX	16
-#define QUEUES_MAX	(2 << 16)
 #define SPOOL_SIZE_MIN	(64 << 10)
-
-#define queue_id(node, urgent)	((uint32_t)(node) << 1 | !!(urgent))
-#define queue_node(id)		((id) >> 1)
-#define queue_urgent(id)	((id) & 1)
 
 enum role {
 	ROLE_SEND,
@@ -176,10 +171,6 @@ bool spool_commit(struct spool *spool, bool now);
 
 /* The events from @position to the end of their batch. The data lasts until the next read. */
 bool spool_read(struct spool *spool, uint32_t queue, uint64_t position, struct batch *batch);
-
-/* For consumer.c. */
-void spool_touch(struct spool *spool, struct queue *queue);
-void spool_release(struct spool *spool, struct queue *queue, uint64_t position);
 
 uint64_t wall_clock_us(void);
 

@@ -4,7 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "alloc.h"
+#include "common/alloc.h"
 #include "store.h"
 
 #define APPLICATION_ID	0x52424757	/* "RBGW" */

@@ -6,6 +6,7 @@
 
 #include "common/alloc.h"
 #include "dial.h"
+#include "loop.h"
 
 #define CONNECT_TIMEOUT_S	5
 
@@ -42,12 +43,7 @@ static void forget(struct dialer *dialer)
 
 void dialer_free(struct dialer *dialer)
 {
-	if (dialer->connecting) {
-		int fd = event_get_fd(dialer->connecting);
-
-		event_free(dialer->connecting);
-		close(fd);
-	}
+	close_event(dialer->connecting);
 	forget(dialer);
 	free(dialer);
 }

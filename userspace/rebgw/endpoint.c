@@ -46,6 +46,11 @@ static const char *parse_option(struct endpoint *endpoint, const char *option, b
 	return NULL;
 }
 
+static bool is_unix(const struct endpoint *endpoint)
+{
+	return endpoint->type == ENDPOINT_UNIX || endpoint->type == ENDPOINT_UNIX_STREAM;
+}
+
 static const char *parse_place(struct endpoint *endpoint, bool input)
 {
 	const char *standard = input ? "stdin" : "stdout";
@@ -60,17 +65,17 @@ static const char *parse_place(struct endpoint *endpoint, bool input)
 		if (!strncmp(endpoint->name, schemes[i].prefix, strlen(schemes[i].prefix)))
 			rest = endpoint->name + strlen(schemes[i].prefix);
 	}
-	if (!input && (!rest || endpoint->type >= ENDPOINT_UNIX))
+	if (!input && (!rest || is_unix(endpoint)))
 		return "expected file:PATH, stdout, or tcp://, udp:// or relp://HOST:PORT";
 	if (!rest)
 		return "expected file:, unix: or unix-stream:PATH, stdin, or tcp://, udp:// or relp://ADDRESS:PORT";
-	if (endpoint->type != ENDPOINT_FILE && endpoint->type < ENDPOINT_UNIX)
+	if (endpoint->type != ENDPOINT_FILE && !is_unix(endpoint))
 		return address_split(rest, endpoint->host, &endpoint->port);
 
 	endpoint->path = strncmp(rest, "///", 3) ? rest : rest + 2;
 	if (!*endpoint->path)
 		return "the path is missing";
-	if (endpoint->type != ENDPOINT_FILE &&
+	if (is_unix(endpoint) &&
 	    strlen(endpoint->path) >= sizeof(((struct sockaddr_un *)NULL)->sun_path))
 		return "the path is too long for a socket";
 	return NULL;

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <signal.h>
-#include <sys/param.h>
 #include <systemd/sd-daemon.h>
 
 #include "common/alloc.h"
@@ -11,10 +10,6 @@
 
 /* For the acknowledgements of what is in flight. */
 #define STOP_GRACE_MS	3000
-
-/* An outage should not be made much longer by the pause after it. */
-#define RETRY_MIN_MS	50
-#define RETRY_MAX_MS	1000
 
 #define FULL_LOG_MS	60000
 
@@ -33,15 +28,6 @@ void gateway_add(struct gateway *gateway, struct part *part, const struct part_o
 {
 	part->ops = ops;
 	TAILQ_INSERT_TAIL(&gateway->parts, part, link);
-}
-
-void retry_later(struct event *timer, unsigned int *delay_ms)
-{
-	struct timeval delay;
-
-	*delay_ms = MIN(MAX(*delay_ms * 2, RETRY_MIN_MS), RETRY_MAX_MS);
-	delay = (struct timeval) { *delay_ms / 1000, *delay_ms % 1000 * 1000L };
-	evtimer_add(timer, &delay);
 }
 
 static void log_full(struct gateway *gateway, uint32_t queue)

@@ -7,8 +7,7 @@
 #ifndef REBGW_GATEWAY_H
 #define REBGW_GATEWAY_H
 
-#include <event2/event.h>
-
+#include "loop.h"
 #include "options.h"
 #include "spool.h"
 
@@ -76,8 +75,5 @@ bool gateway_admits(struct gateway *gateway, struct waiter *waiter, uint32_t que
 
 /* Frees the waiter's event, if it has one. */
 void gateway_forget(struct gateway *gateway, struct waiter *waiter);
-
-/* Arms a timer for the next try, and doubles *@delay_ms, which is 0 at first. */
-void retry_later(struct event *timer, unsigned int *delay_ms);
 
 #endif

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "common/alloc.h"
-#include "input.h"
+#include "listener.h"
 
 /* UDP cannot be pushed back, so the socket must hold what comes during a commit. */
 #define SOCKET_BUFFER	(4 << 20)
@@ -92,7 +92,7 @@ void input_datagram_start(struct gateway *gateway, const struct endpoint *endpoi
 
 	input_init(&source->input, gateway, endpoint, &datagram_ops);
 	source->held = -1;
-	source->fd = input_bind(&source->input, SOCK_DGRAM);
+	source->fd = bind_endpoint(endpoint, SOCK_DGRAM);
 	if (setsockopt(source->fd, SOL_SOCKET, SO_RCVBUFFORCE, &size, sizeof(size)))
 		setsockopt(source->fd, SOL_SOCKET, SO_RCVBUF, &size, sizeof(size));
 	source->waiter.event = must(event_new(gateway->base, source->fd, EV_READ | EV_PERSIST,

@@ -9,15 +9,14 @@
  */
 #include <errno.h>
 #include <fcntl.h>
-#include <libgen.h>
-#include <sodium.h>
 #include <sys/inotify.h>
 #include <sys/param.h>
 #include <unistd.h>
 
+#include "checksum.h"
 #include "common/alloc.h"
-#include "input.h"
-#include "rotation.h"
+#include "logfile.h"
+#include "reader.h"
 
 #define SAMPLE_LEN	512
 
@@ -49,15 +48,13 @@ struct file_input {
 /* 0 if the file is shorter than @offset. */
 static uint64_t fingerprint(int fd, uint64_t offset)
 {
-	static const uint8_t key[crypto_shorthash_siphash24_KEYBYTES];
-	uint8_t sample[2 * SAMPLE_LEN], sum[crypto_shorthash_siphash24_BYTES];
+	uint8_t sample[2 * SAMPLE_LEN];
 	ssize_t len = MIN(offset, SAMPLE_LEN);
 
 	if (pread(fd, sample, len, 0) != len ||
 	    pread(fd, sample + len, len, (off_t)offset - len) != len)
 		return 0;
-	crypto_shorthash_siphash24(sum, sample, 2 * len, key);
-	return get_be64(sum) | 1;
+	return checksum(sample, 2 * len) | 1;
 }
 
 static bool has_content(int fd, const struct stat *st, void *arg)
@@ -104,7 +101,7 @@ static void follow(struct file_input *file, int fd, uint64_t offset, bool skip_l
 	save_place(file);
 }
 
-static void complain(struct file_input *file, int error)
+static void set_error(struct file_input *file, int error)
 {
 	if (error && error != file->error)
 		log_warning("%s: %s; waiting for it", file->input.endpoint->name, strerror(error));
@@ -116,7 +113,7 @@ static int open_current(struct file_input *file)
 	int fd = open(file->input.endpoint->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
 	struct stat st;
 
-	complain(file, fd < 0 ? errno : 0);
+	set_error(file, fd < 0 ? errno : 0);
 	if (fd >= 0 && (fstat(fd, &st) || !S_ISREG(st.st_mode)))
 		die("%s is not a regular file: give it as standard input",
 		    file->input.endpoint->name);
@@ -132,15 +129,15 @@ static void resume(struct file_input *file)
 	struct stat gone = {
 		.st_mtim = { (time_t)(time_ns / 1000000000), (long)(time_ns % 1000000000) },
 	};
-	int fd = rotation_find(path, O_RDONLY, is_same_file, place);
+	int fd = logfile_find(path, O_RDONLY, is_same_file, place);
 
 	if (fd < 0 && offset)
-		fd = rotation_find(path, O_RDONLY, has_content, place);
+		fd = logfile_find(path, O_RDONLY, has_content, place);
 	if (fd >= 0) {
 		follow(file, fd, offset, place[PLACE_SKIP_LINE]);
 		return;
 	}
-	fd = rotation_next(path, &gone);
+	fd = logfile_next(path, &gone);
 	if (fd < 0)
 		fd = open_current(file);
 	if (fd < 0)
@@ -187,7 +184,7 @@ static bool rotate(struct file_input *file)
 	    st.st_size > lseek(file->fd, 0, SEEK_CUR) ||
 	    now_ms() - file->read_ms < QUIET_MS)
 		return false;
-	fd = rotation_next(path, &st);
+	fd = logfile_next(path, &st);
 	if (fd < 0)
 		fd = open_current(file);
 	if (fd < 0)
@@ -219,7 +216,7 @@ static void on_turn(evutil_socket_t fd, short what, void *arg)
 		}
 		len = reader_fill(reader, file->fd);
 		if (len < 0)
-			complain(file, errno);
+			set_error(file, errno);
 		if (len < 0 || (!len && !rotate(file)))
 			break;
 		if (!len)
@@ -251,11 +248,11 @@ static void file_tick(struct part *part)
 	struct file_input *file = container_of(part, struct file_input, input.part);
 
 	if (file->changes && file->watch < 0) {
-		char *path = must(strdup(file->input.endpoint->path));
+		char *folder = logfile_folder(file->input.endpoint->path);
 
-		file->watch = inotify_add_watch(event_get_fd(file->changes), dirname(path),
+		file->watch = inotify_add_watch(event_get_fd(file->changes), folder,
 						IN_MODIFY | IN_CREATE | IN_MOVED_TO);
-		free(path);
+		free(folder);
 	}
 	poke(file);
 }
@@ -271,12 +268,7 @@ static void file_free(struct part *part)
 {
 	struct file_input *file = container_of(part, struct file_input, input.part);
 
-	if (file->changes) {
-		int fd = event_get_fd(file->changes);
-
-		event_free(file->changes);
-		close(fd);
-	}
+	close_event(file->changes);
 	if (file->fd >= 0)
 		close(file->fd);
 	reader_reset(&file->reader);
@@ -302,14 +294,13 @@ static const struct part_ops file_ops = {
 static void start_at_end(struct file_input *file)
 {
 	int fd = open_current(file);
-	char last = '\n';
 	off_t size;
 
 	if (fd < 0)
 		return;
 	size = lseek(fd, 0, SEEK_END);
 	/* The rest of an unfinished line is passed over, like that of one too long. */
-	follow(file, fd, size, size && pread(fd, &last, 1, size - 1) == 1 && last != '\n');
+	follow(file, fd, size, logfile_ends_mid_line(fd, size));
 }
 
 void input_file_start(struct gateway *gateway, const struct endpoint *endpoint)

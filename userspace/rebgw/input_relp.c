@@ -23,9 +23,8 @@
 #include <unistd.h>
 
 #include "common/alloc.h"
-#include "input.h"
-
-#define GATES_MAX	1024
+#include "listener.h"
+#include "reader.h"
 
 /* A gate reads no more from one side while this much waits for the other. */
 #define GATE_BUFFER	(256 << 10)
@@ -49,7 +48,7 @@ struct gate {
 
 struct relp_input {
 	struct input input;
-	struct evconnlistener *listener;
+	struct listener listener;	/* each of its connections is a gate */
 	relpEngine_t *engine;
 	union address engine_address;
 	pthread_t thread;
@@ -58,7 +57,6 @@ struct relp_input {
 	atomic_ullong passed;
 	struct reader reader;
 	uint64_t durable;
-	unsigned int gate_count;
 
 	LIST_HEAD(, gate) gates;
 };
@@ -110,7 +108,7 @@ static void gate_close(struct gate *gate)
 	bufferevent_free(gate->client);
 	bufferevent_free(gate->engine);
 	LIST_REMOVE(gate, link);
-	gate->owner->gate_count--;
+	gate->owner->listener.connections--;
 	free(gate);
 }
 
@@ -184,11 +182,10 @@ static void prepare_side(struct bufferevent *side)
 	bufferevent_enable(side, EV_READ);
 }
 
-static void on_accept(struct evconnlistener *listener, evutil_socket_t fd, struct sockaddr *address,
-		      int len, void *arg)
+static void gate_open(struct input *input, int fd)
 {
-	struct relp_input *relp = container_of(arg, struct relp_input, input);
-	struct event_base *base = relp->input.gateway->base;
+	struct relp_input *relp = container_of(input, struct relp_input, input);
+	struct event_base *base = input->gateway->base;
 	struct gate *gate = zalloc(sizeof(*gate));
 
 	gate->owner = relp;
@@ -197,8 +194,6 @@ static void on_accept(struct evconnlistener *listener, evutil_socket_t fd, struc
 	bufferevent_setcb(gate->client, pass_requests, NULL, on_gate_event, gate);
 	bufferevent_setcb(gate->engine, on_replies, pass_requests, on_gate_event, gate);
 	LIST_INSERT_HEAD(&relp->gates, gate, link);
-	if (++relp->gate_count >= GATES_MAX)
-		evconnlistener_disable(listener);
 	if (bufferevent_socket_connect(gate->engine, &relp->engine_address.sa,
 				       sizeof(relp->engine_address.in))) {
 		gate_close(gate);
@@ -242,10 +237,7 @@ static void relp_flush(struct part *part, bool durable)
 
 static void relp_tick(struct part *part)
 {
-	struct relp_input *relp = container_of(part, struct relp_input, input.part);
-
-	if (relp->listener && relp->gate_count < GATES_MAX)
-		evconnlistener_enable(relp->listener);
+	listener_tick(&container_of(part, struct relp_input, input.part)->listener);
 }
 
 /* The engine answers what it has been given and then closes, so no client repeats an event. */
@@ -254,8 +246,7 @@ static void relp_stop(struct part *part)
 	struct relp_input *relp = container_of(part, struct relp_input, input.part);
 	struct gate *gate;
 
-	evconnlistener_free(relp->listener);
-	relp->listener = NULL;
+	listener_close(&relp->listener);
 	LIST_FOREACH(gate, &relp->gates, link) {
 		bufferevent_disable(gate->client, EV_READ);
 		bufferevent_disable(gate->engine, EV_WRITE);
@@ -265,7 +256,7 @@ static void relp_stop(struct part *part)
 
 static bool relp_busy(struct part *part)
 {
-	return container_of(part, struct relp_input, input.part)->gate_count;
+	return container_of(part, struct relp_input, input.part)->listener.connections;
 }
 
 static void relp_free(struct part *part)
@@ -365,7 +356,7 @@ void input_relp_start(struct gateway *gateway, const struct endpoint *endpoint)
 	struct relp_input *relp = zalloc(sizeof(*relp));
 
 	input_init(&relp->input, gateway, endpoint, &relp_ops);
-	relp->listener = input_listen(&relp->input, on_accept);
+	listener_open(&relp->listener, &relp->input, gate_open);
 	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, relp->pair) ||
 	    evutil_make_socket_nonblocking(relp->pair[0]))
 		die("%s: %m", endpoint->name);

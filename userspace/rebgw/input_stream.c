@@ -8,10 +8,8 @@
 #include <unistd.h>
 
 #include "common/alloc.h"
-#include "input.h"
-
-/* Each may hold an unfinished event. Later ones wait in the listener's backlog. */
-#define CONNECTIONS_MAX	1024
+#include "listener.h"
+#include "reader.h"
 
 struct connection {
 	struct stream_input *owner;
@@ -24,8 +22,7 @@ struct connection {
 
 struct stream_input {
 	struct input input;
-	struct evconnlistener *listener;	/* NULL for standard input, and after a stop */
-	unsigned int count;
+	struct listener listener;	/* never opened for standard input */
 
 	LIST_HEAD(, connection) connections;
 };
@@ -44,12 +41,13 @@ static void connection_close(struct connection *connection)
 		input_drop(&stream->input, COUNT_DROPPED_MALFORMED, 1);
 	gateway_forget(stream->input.gateway, &reader->waiter);
 	reader_reset(reader);
-	if (is_stdin(stream))
+	if (is_stdin(stream)) {
 		stream->input.gateway->open_inputs--;
-	else
+	} else {
 		close(connection->fd);
+		stream->listener.connections--;
+	}
 	LIST_REMOVE(connection, link);
-	stream->count--;
 	free(connection);
 }
 
@@ -112,34 +110,25 @@ static bool pollable(int fd)
 	return accepted;
 }
 
-static void connection_open(struct stream_input *stream, int fd)
+static void connection_open(struct input *input, int fd)
 {
+	struct stream_input *stream = container_of(input, struct stream_input, input);
 	struct connection *connection = zalloc(sizeof(*connection));
 	struct reader *reader = &connection->reader;
 
 	connection->owner = stream;
 	connection->fd = fd;
-	reader->framer.framing = stream->input.endpoint->framing;
+	reader->framer.framing = input->endpoint->framing;
 	if (is_stdin(stream) && !pollable(fd))
 		fd = -1;
-	reader->waiter.event = must(event_new(stream->input.gateway->base, fd,
+	reader->waiter.event = must(event_new(input->gateway->base, fd,
 					      fd < 0 ? 0 : EV_READ | EV_PERSIST, on_readable,
 					      connection));
 	event_add(reader->waiter.event, NULL);
 	LIST_INSERT_HEAD(&stream->connections, connection, link);
-	stream->count++;
 }
 
-static void on_accept(struct evconnlistener *listener, evutil_socket_t fd, struct sockaddr *address,
-		      int len, void *arg)
-{
-	struct stream_input *stream = container_of(arg, struct stream_input, input);
-
-	connection_open(stream, fd);
-	if (stream->count >= CONNECTIONS_MAX)
-		evconnlistener_disable(listener);
-}
-
+/* No event fires by itself for a standard input that is a file. */
 static void stream_flush(struct part *part, bool durable)
 {
 	struct stream_input *stream = container_of(part, struct stream_input, input.part);
@@ -151,10 +140,7 @@ static void stream_flush(struct part *part, bool durable)
 
 static void stream_tick(struct part *part)
 {
-	struct stream_input *stream = container_of(part, struct stream_input, input.part);
-
-	if (stream->listener && stream->count < CONNECTIONS_MAX)
-		evconnlistener_enable(stream->listener);
+	listener_tick(&container_of(part, struct stream_input, input.part)->listener);
 }
 
 static void stream_stop(struct part *part)
@@ -162,11 +148,13 @@ static void stream_stop(struct part *part)
 	struct stream_input *stream = container_of(part, struct stream_input, input.part);
 	struct connection *connection, *next;
 
-	if (stream->listener)
-		input_stop_listening(&stream->input, stream->listener, on_accept);
-	stream->listener = NULL;
-	/* A signal before the end of standard input leaves the job undone. */
-	stream->input.gateway->failed |= is_stdin(stream) && stream->count;
+	if (is_stdin(stream)) {
+		/* A signal before its end leaves the job undone. */
+		stream->input.gateway->failed |= !LIST_EMPTY(&stream->connections);
+	} else {
+		listener_accept_waiting(&stream->listener);
+		listener_close(&stream->listener);
+	}
 	for (connection = LIST_FIRST(&stream->connections); connection; connection = next) {
 		next = LIST_NEXT(connection, link);
 		/* A client that watches for the end, as rsyslog does, keeps what comes next. */
@@ -179,11 +167,7 @@ static void stream_stop(struct part *part)
 
 static void stream_free(struct part *part)
 {
-	struct stream_input *stream = container_of(part, struct stream_input, input.part);
-
-	if (stream->input.endpoint->path)
-		unlink(stream->input.endpoint->path);
-	free(stream);
+	free(container_of(part, struct stream_input, input.part));
 }
 
 static const struct part_ops stream_ops = {
@@ -199,7 +183,7 @@ void input_stream_start(struct gateway *gateway, const struct endpoint *endpoint
 
 	input_init(&stream->input, gateway, endpoint, &stream_ops);
 	if (is_stdin(stream))
-		connection_open(stream, STDIN_FILENO);
+		connection_open(&stream->input, STDIN_FILENO);
 	else
-		stream->listener = input_listen(&stream->input, on_accept);
+		listener_open(&stream->listener, &stream->input, connection_open);
 }

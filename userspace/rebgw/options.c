@@ -44,6 +44,7 @@ static const char usage[] =
 	"  rebgw send --listen tcp://127.0.0.1:5514 --to eng1:5514 --spool edge\n"
 	"  rebgw receive --port 5514 --output file:events.log --spool core\n";
 
+/* belongs() goes by this order. */
 enum {
 	/* send */
 	OPT_LISTEN = 256, OPT_TO, OPT_DEADLINE, OPT_URGENT_DEADLINE, OPT_URGENT_SEVERITY,
@@ -51,7 +52,7 @@ enum {
 	OPT_PORT, OPT_OUTPUT, OPT_ALLOW,
 	/* both */
 	OPT_SPOOL_SIZE, OPT_WHEN_FULL, OPT_FRAMING, OPT_METRICS, OPT_PLAINTEXT,
-	/* others */
+	/* status too; --json is not for send, and --prometheus only for status */
 	OPT_SPOOL, OPT_JSON, OPT_PROMETHEUS,
 };
 

@@ -15,9 +15,9 @@
 
 #include "common/alloc.h"
 #include "consumer.h"
+#include "logfile.h"
 #include "output.h"
 #include "render.h"
-#include "rotation.h"
 
 #define ROUND_BYTES	(4 << 20)
 #define ROUND_BATCHES	4096
@@ -66,7 +66,8 @@ static void add_step(struct file_output *file, struct batch *batch, bool json)
 		render_line(file->unwritten, render_event(batch, json), false);
 }
 
-static bool report(struct file_output *file, int error)
+/* Logs a change. True if @error is none. */
+static bool set_error(struct file_output *file, int error)
 {
 	if (error && error != file->error)
 		log_error("%s: %s; keeping its events and trying again", file->endpoint->name,
@@ -89,26 +90,18 @@ static bool open_file(struct file_output *file)
 		return false;
 	if (fstat(fd, &st) || !S_ISREG(st.st_mode))
 		die("%s is not a regular file: use stdout", file->endpoint->name);
-	sync_parent(path);
+	logfile_sync_name(path);
 	if (file->fd >= 0)
 		close(file->fd);
 	file->fd = fd;
 	return true;
 }
 
-/* Whatever left half a line, the next event is not joined to it. */
-static bool ends_mid_line(int fd, off_t size)
-{
-	char last;
-
-	return size && pread(fd, &last, 1, size - 1) == 1 && last != '\n';
-}
-
 static bool finish_round(struct file_output *file)
 {
 	while (evbuffer_get_length(file->unwritten))
 		if (evbuffer_write(file->unwritten, file->fd) < 0 && errno != EINTR)
-			return report(file, errno);
+			return set_error(file, errno);
 	/* The kernel forgets pages that it failed to write, so another try would prove nothing. */
 	if (fdatasync(file->fd))
 		die("%s: %m; the events stay in the spool", file->endpoint->name);
@@ -121,7 +114,7 @@ static bool finish_round(struct file_output *file)
 	file->steps = 0;
 	spool_set_note(file->gateway->spool, file->note, "", 0);
 	file->gateway->again = true;
-	return report(file, 0);
+	return set_error(file, 0);
 }
 
 static bool plan_round(struct file_output *file)
@@ -137,7 +130,8 @@ static bool plan_round(struct file_output *file)
 		return false;
 	if (fstat(file->fd, &st))
 		die("%s: %m", file->endpoint->name);
-	if (ends_mid_line(file->fd, st.st_size)) {
+	/* Whatever left half a line, the next event is not joined to it. */
+	if (logfile_ends_mid_line(file->fd, st.st_size)) {
 		evbuffer_prepend(file->unwritten, "\n", 1);
 		st.st_size++;
 	}
@@ -172,7 +166,7 @@ static void file_flush(struct part *part, bool durable)
 		abandon_deleted(file);
 	if (file->steps && !finish_round(file))
 		return;
-	if (file->reopen && !report(file, open_file(file) ? 0 : errno))
+	if (file->reopen && !set_error(file, open_file(file) ? 0 : errno))
 		return;
 	file->reopen = false;
 	if (!file->gateway->stopping && plan_round(file))
@@ -198,7 +192,7 @@ static void skip_written(struct file_output *file, off_t offset)
 	while (same && planned[same - 1] != '\n')
 		same--;
 	evbuffer_drain(file->unwritten, same);
-	if (ends_mid_line(file->fd, size))
+	if (logfile_ends_mid_line(file->fd, size))
 		evbuffer_prepend(file->unwritten, "\n", 1);
 }
 
@@ -228,7 +222,7 @@ static void resume_round(struct file_output *file)
 		return;
 
 	/* The file may have been rotated since, and the round is finished where it began. */
-	fd = rotation_find(file->endpoint->path, O_RDWR | O_APPEND, has_inode, plan + PLAN_INODE);
+	fd = logfile_find(file->endpoint->path, O_RDWR | O_APPEND, has_inode, plan + PLAN_INODE);
 	if (fd >= 0) {
 		close(file->fd);
 		file->fd = fd;

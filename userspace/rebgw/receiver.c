@@ -230,12 +230,7 @@ static void receiver_stop(struct part *part)
 	struct receiver *receiver = container_of(part, struct receiver, part);
 	struct channel *channel;
 
-	if (receiver->listener) {
-		int fd = event_get_fd(receiver->listener);
-
-		event_free(receiver->listener);
-		close(fd);
-	}
+	close_event(receiver->listener);
 	TAILQ_FOREACH(channel, &receiver->channels, link)
 		gateway_forget(receiver->gateway, &channel->waiter);
 }

@@ -21,18 +21,18 @@
 #define SEND_QUANTUM		(4 << 20)
 #define REPLIES_A_TURN		256
 
-enum lane_state {
-	LANE_DOWN,
-	LANE_CONNECTING,
-	LANE_GREETING,
-	LANE_UP,
+enum channel_state {
+	CHANNEL_DOWN,
+	CHANNEL_CONNECTING,
+	CHANNEL_GREETING,
+	CHANNEL_UP,
 };
 
-/* The channel of one class. */
-struct lane {
+/* There is one for each class. */
+struct channel {
 	struct sender *sender;
 	bool urgent;
-	enum lane_state state;
+	enum channel_state state;
 	int fd;
 	struct event *readable;
 	struct event *writable;
@@ -50,77 +50,77 @@ struct sender {
 	const struct destination *to;
 	struct consumer *consumer;
 	char problem[256];	/* the last one that was logged */
-	struct lane lanes[2];
+	struct channel channels[2];
 };
 
-static uint32_t lane_queue(const struct lane *lane)
+static uint32_t channel_queue(const struct channel *channel)
 {
-	return queue_id(0, lane->urgent);
+	return queue_id(0, channel->urgent);
 }
 
-static void lane_close(struct lane *lane)
+static void channel_close(struct channel *channel)
 {
 	/* What is still queued will be sent on the next channel. */
 	struct linger discard = { .l_onoff = 1 };
 
-	if (lane->state == LANE_DOWN)
+	if (channel->state == CHANNEL_DOWN)
 		return;
-	event_free(lane->readable);
-	event_free(lane->writable);
-	if (lane->sent != lane->acked)
-		setsockopt(lane->fd, SOL_SOCKET, SO_LINGER, &discard, sizeof(discard));
-	close(lane->fd);
-	lane->state = LANE_DOWN;
-	lane->sender->consumer->connected = false;
-	consumer_rewind(lane->sender->consumer, lane_queue(lane));
+	event_free(channel->readable);
+	event_free(channel->writable);
+	if (channel->sent != channel->acked)
+		setsockopt(channel->fd, SOL_SOCKET, SO_LINGER, &discard, sizeof(discard));
+	close(channel->fd);
+	channel->state = CHANNEL_DOWN;
+	channel->sender->consumer->connected = false;
+	consumer_rewind(channel->sender->consumer, channel_queue(channel));
 }
 
-static void lane_fail(struct lane *lane, const char *problem)
+static void channel_fail(struct channel *channel, const char *problem)
 {
-	struct sender *sender = lane->sender;
+	struct sender *sender = channel->sender;
 
 	if (strncmp(sender->problem, problem, sizeof(sender->problem) - 1) != 0) {
 		snprintf(sender->problem, sizeof(sender->problem), "%s", problem);
 		log_warning("%s: %s; keeping its events and trying again", sender->to->name,
 			    problem);
 	}
-	lane_close(lane);
-	retry_later(lane->retry, &lane->retry_ms);
+	channel_close(channel);
+	retry_later(channel->retry, &channel->retry_ms);
 }
 
-static void lane_up(struct lane *lane)
+static void channel_up(struct channel *channel)
 {
-	struct sender *sender = lane->sender;
+	struct sender *sender = channel->sender;
 
-	lane->state = LANE_UP;
-	lane->retry_ms = 0;
-	if (sender->lanes[!lane->urgent].state != LANE_UP)
+	channel->state = CHANNEL_UP;
+	channel->retry_ms = 0;
+	if (sender->channels[!channel->urgent].state != CHANNEL_UP)
 		return;
 	sender->consumer->connected = true;
 	sender->problem[0] = '\0';
 	log_info("%s: connected", sender->to->name);
 }
 
-static int take_reply(struct lane *lane, const struct message *reply)
+static int take_reply(struct channel *channel, const struct message *reply)
 {
-	if (lane->state != LANE_UP) {
+	if (channel->state != CHANNEL_UP) {
 		if (reply->type != MESSAGE_WELCOME || reply->version != PROTOCOL_VERSION)
 			return -EPROTO;
-		lane_up(lane);
+		channel_up(channel);
 	} else if (reply->type == MESSAGE_ACK) {
-		if (reply->events <= lane->acked || reply->events > lane->sent ||
-		    reply->end > lane->sent_end)
+		if (reply->events <= channel->acked || reply->events > channel->sent ||
+		    reply->end > channel->sent_end)
 			return -EPROTO;
-		consumer_confirm(lane->sender->consumer, lane_queue(lane), reply->end,
-				 reply->events - lane->acked);
-		lane->acked = reply->events;
+		consumer_confirm(channel->sender->consumer, channel_queue(channel), reply->end,
+				 reply->events - channel->acked);
+		channel->acked = reply->events;
 	}
 	return 0;
 }
 
 static void on_readable(evutil_socket_t fd, short what, void *arg)
 {
-	struct lane *lane = arg;
+	struct channel *channel = arg;
 	struct message reply;
 	char problem[200];
 	int error = 0;
@@ -130,105 +130,105 @@ static void on_readable(evutil_socket_t fd, short what, void *arg)
 		if (!error && reply.type == MESSAGE_REFUSAL) {
 			snprintf(problem, sizeof(problem), "refused: %.*s", (int)reply.reason.len,
 				 reply.reason.data);
-			lane_fail(lane, problem);
+			channel_fail(channel, problem);
 			return;
 		}
 		if (!error)
-			error = take_reply(lane, &reply);
+			error = take_reply(channel, &reply);
 	}
 	if (error && error != -EAGAIN)
-		lane_fail(lane, message_strerror(error));
+		channel_fail(channel, message_strerror(error));
 }
 
 static void on_writable(evutil_socket_t fd, short what, void *arg)
 {
-	struct lane *lane = arg;
+	struct channel *channel = arg;
 	struct message hello = {
 		.type = MESSAGE_HELLO,
 		.version = PROTOCOL_VERSION,
 		.lowest_version = PROTOCOL_VERSION,
-		.urgent = lane->urgent,
+		.urgent = channel->urgent,
 	};
 	socklen_t len = sizeof(int);
 	int error = 0;
 
-	lane->blocked = false;
-	if (lane->state != LANE_CONNECTING)
+	channel->blocked = false;
+	if (channel->state != CHANNEL_CONNECTING)
 		return;
 	getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &len);
 	error = error ? -error : message_send(fd, &hello, 0);
 	if (error) {
-		lane_fail(lane, message_strerror(error));
+		channel_fail(channel, message_strerror(error));
 		return;
 	}
-	lane->state = LANE_GREETING;
-	event_add(lane->readable, NULL);
+	channel->state = CHANNEL_GREETING;
+	event_add(channel->readable, NULL);
 }
 
-static void lane_connect(evutil_socket_t unused, short what, void *arg)
+static void channel_connect(evutil_socket_t unused, short what, void *arg)
 {
-	struct lane *lane = arg;
-	struct gateway *gateway = lane->sender->gateway;
-	const struct destination *to = lane->sender->to;
-	uint32_t deadline_us = gateway->options->deadline_us[lane->urgent];
+	struct channel *channel = arg;
+	struct gateway *gateway = channel->sender->gateway;
+	const struct destination *to = channel->sender->to;
+	uint32_t deadline_us = gateway->options->deadline_us[channel->urgent];
 	int fd = reb_connect(to->node, to->port, gateway->options->reb_flags | REB_NONBLOCK);
 
 	if (fd < 0) {
-		lane_fail(lane, reb_strerror(errno));
+		channel_fail(channel, reb_strerror(errno));
 		return;
 	}
 	setsockopt(fd, SOL_REB, REB_DEADLINE, &deadline_us, sizeof(deadline_us));
-	lane->fd = fd;
-	lane->state = LANE_CONNECTING;
-	lane->sent = 0;
-	lane->acked = 0;
-	lane->readable = must(event_new(gateway->base, fd, EV_READ | EV_PERSIST, on_readable,
-					lane));
-	lane->writable = must(event_new(gateway->base, fd, EV_WRITE, on_writable, lane));
-	event_add(lane->writable, NULL);
+	channel->fd = fd;
+	channel->state = CHANNEL_CONNECTING;
+	channel->sent = 0;
+	channel->acked = 0;
+	channel->readable = must(event_new(gateway->base, fd, EV_READ | EV_PERSIST, on_readable,
+					   channel));
+	channel->writable = must(event_new(gateway->base, fd, EV_WRITE, on_writable, channel));
+	event_add(channel->writable, NULL);
 }
 
-static uint32_t deadline_of(const struct lane *lane, const struct batch *batch)
+static uint32_t deadline_of(const struct channel *channel, const struct batch *batch)
 {
-	uint32_t own_us = lane->sender->gateway->options->deadline_us[lane->urgent];
+	uint32_t own_us = channel->sender->gateway->options->deadline_us[channel->urgent];
 	int queued = 0;
 
-	if (lane->urgent || !own_us || own_us >= BACKLOG_DEADLINE_US)
+	if (channel->urgent || !own_us || own_us >= BACKLOG_DEADLINE_US)
 		return 0;
-	ioctl(lane->fd, SIOCOUTQ, &queued);
+	ioctl(channel->fd, SIOCOUTQ, &queued);
 	if (queued > BACKLOG_BYTES || wall_clock_us() - batch->time_us > own_us + BACKLOG_AGE_US)
 		return BACKLOG_DEADLINE_US;
 	return 0;
 }
 
-static void lane_send(struct lane *lane)
+static void channel_send(struct channel *channel)
 {
-	struct consumer *consumer = lane->sender->consumer;
+	struct consumer *consumer = channel->sender->consumer;
 	struct message message = { .type = MESSAGE_BATCH };
 	struct batch *batch = &message.batch;
 	size_t total = 0;
 
-	while (lane->state == LANE_UP && !lane->blocked &&
-	       consumer_peek(consumer, lane_queue(lane), batch)) {
+	while (channel->state == CHANNEL_UP && !channel->blocked &&
+	       consumer_peek(consumer, channel_queue(channel), batch)) {
 		int error;
 
 		if (total >= SEND_QUANTUM) {
-			lane->sender->gateway->again = true;
+			channel->sender->gateway->again = true;
 			break;
 		}
-		error = message_send(lane->fd, &message, deadline_of(lane, batch));
+		error = message_send(channel->fd, &message, deadline_of(channel, batch));
 		if (error == -EAGAIN) {
-			lane->blocked = true;
-			event_add(lane->writable, NULL);
+			channel->blocked = true;
+			event_add(channel->writable, NULL);
 		} else if (error) {
 			/* Acknowledgements may have come before the end. */
-			on_readable(lane->fd, EV_READ, lane);
-			if (lane->state != LANE_DOWN)
-				lane_fail(lane, message_strerror(error));
+			on_readable(channel->fd, EV_READ, channel);
+			if (channel->state != CHANNEL_DOWN)
+				channel_fail(channel, message_strerror(error));
 		} else {
 			consumer_sent(consumer, batch);
-			lane->sent += batch->count;
-			lane->sent_end = batch->end;
+			channel->sent += batch->count;
+			channel->sent_end = batch->end;
 			total += batch->len;
 		}
 	}
@@ -240,17 +240,17 @@ static void sender_flush(struct part *part, bool durable)
 
 	if (sender->gateway->stopping)
 		return;
-	lane_send(&sender->lanes[true]);
-	lane_send(&sender->lanes[false]);
+	channel_send(&sender->channels[true]);
+	channel_send(&sender->channels[false]);
 }
 
 static bool sender_busy(struct part *part)
 {
 	struct sender *sender = container_of(part, struct sender, part);
 
-	for (size_t i = 0; i < ARRAY_SIZE(sender->lanes); i++)
-		if (sender->lanes[i].state == LANE_UP &&
-		    sender->lanes[i].sent != sender->lanes[i].acked)
+	for (size_t i = 0; i < ARRAY_SIZE(sender->channels); i++)
+		if (sender->channels[i].state == CHANNEL_UP &&
+		    sender->channels[i].sent != sender->channels[i].acked)
 			return true;
 	return false;
 }
@@ -259,9 +259,9 @@ static void sender_free(struct part *part)
 {
 	struct sender *sender = container_of(part, struct sender, part);
 
-	for (size_t i = 0; i < ARRAY_SIZE(sender->lanes); i++) {
-		lane_close(&sender->lanes[i]);
-		event_free(sender->lanes[i].retry);
+	for (size_t i = 0; i < ARRAY_SIZE(sender->channels); i++) {
+		channel_close(&sender->channels[i]);
+		event_free(sender->channels[i].retry);
 	}
 	free(sender);
 }
@@ -280,12 +280,12 @@ void sender_start(struct gateway *gateway, const struct destination *to, struct 
 	sender->to = to;
 	sender->consumer = consumer;
 	gateway_add(gateway, &sender->part, &sender_ops);
-	for (size_t i = 0; i < ARRAY_SIZE(sender->lanes); i++) {
-		struct lane *lane = &sender->lanes[i];
+	for (size_t i = 0; i < ARRAY_SIZE(sender->channels); i++) {
+		struct channel *channel = &sender->channels[i];
 
-		lane->sender = sender;
-		lane->urgent = i;
-		lane->retry = must(evtimer_new(gateway->base, lane_connect, lane));
-		event_active(lane->retry, EV_TIMEOUT, 0);
+		channel->sender = sender;
+		channel->urgent = i;
+		channel->retry = must(evtimer_new(gateway->base, channel_connect, channel));
+		event_active(channel->retry, EV_TIMEOUT, 0);
 	}
 }

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-#include <sodium.h>
 #include <sqlite3.h>
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "checksum.h"
 #include "common/alloc.h"
 #include "store.h"
 
@@ -258,15 +258,6 @@ static uint64_t key_of(uint32_t queue, uint64_t position)
 	return (uint64_t)queue << STORE_POSITION_BITS | position;
 }
 
-/* It guards against accidents, so the key is no secret. */
-static void checksum(uint8_t sum[crypto_shorthash_siphash24_BYTES], const uint8_t *record,
-		     size_t len)
-{
-	static const uint8_t key[crypto_shorthash_siphash24_KEYBYTES];
-
-	crypto_shorthash_siphash24(sum, record + RECORD_KEY, len - RECORD_KEY, key);
-}
-
 void store_put_batch(struct store *store, const struct batch *batch)
 {
 	uint64_t key = key_of(batch->queue, batch->end);
@@ -279,17 +270,15 @@ void store_put_batch(struct store *store, const struct batch *batch)
 	put_be64(record + RECORD_FIRST, batch->first);
 	put_be32(record + RECORD_COUNT, batch->count);
 	memcpy(record + RECORD_DATA, batch->data, batch->len);
-	checksum(record + RECORD_CHECKSUM, record, len);
+	put_be64(record + RECORD_CHECKSUM, checksum(record + RECORD_KEY, len - RECORD_KEY));
 	run(store, "REPLACE INTO batches VALUES (?, ?)", "ib", key, record, len);
 }
 
 bool store_decode(const uint8_t *record, size_t len, struct batch *batch)
 {
-	uint8_t sum[crypto_shorthash_siphash24_BYTES];
-
-	if (len < RECORD_DATA)
+	if (len < RECORD_DATA ||
+	    get_be64(record + RECORD_CHECKSUM) != checksum(record + RECORD_KEY, len - RECORD_KEY))
 		return false;
-	checksum(sum, record, len);
 	*batch = (struct batch) {
 		.queue = get_be64(record + RECORD_KEY) >> STORE_POSITION_BITS,
 		.end = get_be64(record + RECORD_KEY) & POSITION_MAX,
@@ -300,7 +289,7 @@ bool store_decode(const uint8_t *record, size_t len, struct batch *batch)
 		.data = record + RECORD_DATA,
 		.len = len - RECORD_DATA,
 	};
-	return !memcmp(sum, record + RECORD_CHECKSUM, sizeof(sum)) && batch_valid(batch);
+	return batch_valid(batch);
 }
 
 bool store_get_batch(struct store *store, uint32_t queue, uint64_t position, struct batch *batch)

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "common/alloc.h"
-#include "rotation.h"
+#include "logfile.h"
 
 static bool earlier(const struct stat *a, const struct stat *b)
 {
@@ -15,12 +15,21 @@ static bool earlier(const struct stat *a, const struct stat *b)
 	return a->st_mtim.tv_nsec < b->st_mtim.tv_nsec;
 }
 
-static DIR *open_parent(const char *path)
+char *logfile_folder(const char *path)
 {
 	char *copy = must(strdup(path));
-	DIR *dir = opendir(dirname(copy));
+	char *folder = must(strdup(dirname(copy)));
 
 	free(copy);
+	return folder;
+}
+
+static DIR *open_folder(const char *path)
+{
+	char *folder = logfile_folder(path);
+	DIR *dir = opendir(folder);
+
+	free(folder);
 	return dir;
 }
 
@@ -33,10 +42,10 @@ static bool is_relative(const char *name, const char *base, bool numbered)
 	return !numbered || (name[len] && !name[len + strspn(name + len, "0123456789.-_")]);
 }
 
-static int find_oldest(const char *path, bool numbered, int flags, rotation_match *match, void *arg)
+static int find_oldest(const char *path, bool numbered, int flags, logfile_match *match, void *arg)
 {
 	const char *slash = strrchr(path, '/'), *base = slash ? slash + 1 : path;
-	DIR *dir = open_parent(path);
+	DIR *dir = open_folder(path);
 	struct stat st, oldest = {};
 	struct dirent *entry;
 	int found = -1;
@@ -66,7 +75,7 @@ static int find_oldest(const char *path, bool numbered, int flags, rotation_matc
 	return found;
 }
 
-int rotation_find(const char *path, int flags, rotation_match *match, void *arg)
+int logfile_find(const char *path, int flags, logfile_match *match, void *arg)
 {
 	return find_oldest(path, false, flags, match, arg);
 }
@@ -78,14 +87,21 @@ static bool is_later(int fd, const struct stat *st, void *arg)
 	return st->st_ino != after->st_ino && earlier(after, st);
 }
 
-int rotation_next(const char *path, const struct stat *after)
+int logfile_next(const char *path, const struct stat *after)
 {
 	return find_oldest(path, true, O_RDONLY, is_later, (void *)after);
 }
 
-void sync_parent(const char *path)
+bool logfile_ends_mid_line(int fd, off_t size)
 {
-	DIR *dir = open_parent(path);
+	char last;
+
+	return size && pread(fd, &last, 1, size - 1) == 1 && last != '\n';
+}
+
+void logfile_sync_name(const char *path)
+{
+	DIR *dir = open_folder(path);
 
 	if (!dir)
 		return;

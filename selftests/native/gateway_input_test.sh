@@ -26,6 +26,7 @@ test_a_wrong_command_line_names_its_cause() {
 	refused 'choice of framing' "${send[@]}" --listen udp://127.0.0.1:1,framing=lines
 	refused 'longer than --deadline' "${send[@]}" --deadline 10ms --urgent-deadline 1s
 	refused 'the least is' "${send[@]}" --spool-size 100
+	refused 'must be numeric' "${send[@]}" --metrics eng1:9701
 	refused 'has no --allow' "${send[@]}" --allow sen1
 	[ ! -e s ] || fail "a spool was made"
 }
@@ -235,6 +236,60 @@ test_a_followed_file_survives_rotations_during_a_restart() {
 	start_edge --listen file:eve.json
 	delivered wanted out
 	logged sen1 'was replaced'
+	stop sen1 eng1
+}
+
+test_a_file_that_was_empty_is_found_in_its_copy() {
+	echo 'from before' > eve.json.1
+	sleep 0.05
+	: > eve.json
+	start_core --output file:out
+	start_edge --listen file:eve.json
+	stop sen1
+	append 1 100
+	mv eve.json.1 eve.json.2
+	cp eve.json eve.json.1
+	: > eve.json
+	append 101 200
+	start_edge --listen file:eve.json
+	delivered wanted out
+	stop sen1 eng1
+}
+
+test_a_copy_without_truncation_repeats_nothing() {
+	: > eve.json
+	start_core --output file:out
+	start_edge --listen file:eve.json
+	stop sen1
+	append 1 100
+	cp eve.json eve.json.1
+	sleep 0.05
+	append 101 200
+	start_edge --listen file:eve.json
+	delivered wanted out
+	stop sen1 eng1
+}
+
+test_half_a_first_line_is_not_joined_to_what_replaces_it() {
+	printf 'half a' > eve.json
+	start_core --output file:out
+	start_edge --listen file:eve.json
+	sleep 0.3
+	: > eve.json
+	append 1 10
+	delivered wanted out
+	stop sen1 eng1
+}
+
+test_the_log_of_host10_is_no_rotation_of_that_of_host1() {
+	start_core --output file:out
+	append 1 10 host1
+	start_edge --listen file:host1
+	delivered wanted out
+	mv host1 host1.1
+	echo 'of another host' > host10
+	append 11 20 host1
+	delivered wanted out
 	stop sen1 eng1
 }
 

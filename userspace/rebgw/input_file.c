@@ -10,15 +10,11 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/inotify.h>
-#include <sys/param.h>
 #include <unistd.h>
 
-#include "checksum.h"
 #include "common/alloc.h"
 #include "logfile.h"
 #include "reader.h"
-
-#define SAMPLE_LEN	512
 
 /* A program may write to a renamed file until it is told to reopen. */
 #define QUIET_MS	1000
@@ -45,23 +41,12 @@ struct file_input {
 	int error;		/* the last one that was logged */
 };
 
-/* 0 if the file is shorter than @offset. */
-static uint64_t fingerprint(int fd, uint64_t offset)
-{
-	uint8_t sample[2 * SAMPLE_LEN];
-	ssize_t len = MIN(offset, SAMPLE_LEN);
-
-	if (pread(fd, sample, len, 0) != len ||
-	    pread(fd, sample + len, len, (off_t)offset - len) != len)
-		return 0;
-	return checksum(sample, 2 * len) | 1;
-}
-
 static bool has_content(int fd, const struct stat *st, void *arg)
 {
 	const uint8_t *place = arg;
 
-	return fingerprint(fd, get_be64(place + PLACE_OFFSET)) == get_be64(place + PLACE_PRINT);
+	return logfile_fingerprint(fd, get_be64(place + PLACE_OFFSET)) ==
+	       get_be64(place + PLACE_PRINT);
 }
 
 static bool is_same_file(int fd, const struct stat *st, void *arg)
@@ -71,7 +56,7 @@ static bool is_same_file(int fd, const struct stat *st, void *arg)
 
 static void save_place(struct file_input *file)
 {
-	uint64_t print = fingerprint(file->fd, file->reader.used);
+	uint64_t print = logfile_fingerprint(file->fd, file->reader.used);
 	uint8_t place[PLACE_LEN];
 	struct stat st;
 
@@ -83,14 +68,14 @@ static void save_place(struct file_input *file)
 	put_be64(place + PLACE_INODE, st.st_ino);
 	put_be64(place + PLACE_OFFSET, file->reader.used);
 	put_be64(place + PLACE_PRINT, print);
-	put_be64(place + PLACE_TIME, st.st_mtim.tv_sec * 1000000000ULL + st.st_mtim.tv_nsec);
+	put_be64(place + PLACE_TIME, logfile_time_ns(&st));
 	place[PLACE_SKIP_LINE] = file->reader.framer.skip_line;
 	spool_set_note(file->input.gateway->spool, file->note, place, sizeof(place));
 }
 
 static void follow(struct file_input *file, int fd, uint64_t offset, bool skip_line)
 {
-	if (file->fd >= 0)
+	if (file->fd >= 0 && file->fd != fd)
 		close(file->fd);
 	file->fd = fd;
 	lseek(fd, (off_t)offset, SEEK_SET);
@@ -120,24 +105,34 @@ static int open_current(struct file_input *file)
 	return fd;
 }
 
+/* At offset 0 no bytes show that the file was truncated, so it is read anew, or its copy is. */
+static void start_over(struct file_input *file)
+{
+	uint64_t time_ns = get_be64((uint8_t *)file->note->value + PLACE_TIME);
+	int copy = logfile_copy(file->input.endpoint->path, file->fd, time_ns);
+
+	follow(file, copy >= 0 ? copy : file->fd, 0, false);
+}
+
 /* Goes to the saved place, in whichever file now has it. */
 static void resume(struct file_input *file)
 {
 	const char *path = file->input.endpoint->path;
 	uint8_t *place = file->note->value;
-	uint64_t offset = get_be64(place + PLACE_OFFSET), time_ns = get_be64(place + PLACE_TIME);
-	struct stat gone = {
-		.st_mtim = { (time_t)(time_ns / 1000000000), (long)(time_ns % 1000000000) },
-	};
+	uint64_t offset = get_be64(place + PLACE_OFFSET);
 	int fd = logfile_find(path, O_RDONLY, is_same_file, place);
 
 	if (fd < 0 && offset)
 		fd = logfile_find(path, O_RDONLY, has_content, place);
 	if (fd >= 0) {
-		follow(file, fd, offset, place[PLACE_SKIP_LINE]);
+		file->fd = fd;
+		if (offset)
+			follow(file, fd, offset, place[PLACE_SKIP_LINE]);
+		else
+			start_over(file);
 		return;
 	}
-	fd = logfile_next(path, &gone);
+	fd = logfile_next(path, 0, get_be64(place + PLACE_TIME));
 	if (fd < 0)
 		fd = open_current(file);
 	if (fd < 0)
@@ -152,22 +147,31 @@ static bool has_place(const struct file_input *file)
 	return file->note->len >= PLACE_LEN;
 }
 
+static bool changed_at_start(const struct file_input *file)
+{
+	const uint8_t *place = file->note->value;
+	struct stat st;
+
+	return !get_be64(place + PLACE_OFFSET) && !fstat(file->fd, &st) &&
+	       logfile_time_ns(&st) != get_be64(place + PLACE_TIME);
+}
+
 /* Whether there is an open file, in which the place still means what it did. */
 static bool find_place(struct file_input *file)
 {
-	int fd;
+	if (!has_place(file)) {
+		int fd = file->fd < 0 ? open_current(file) : -1;
 
-	if (file->fd >= 0 && (!has_place(file) || has_content(file->fd, NULL, file->note->value)))
-		return true;
-	if (has_place(file)) {
-		if (file->fd >= 0)
-			close(file->fd);
-		file->fd = -1;
-		resume(file);
-	} else {
-		fd = open_current(file);
 		if (fd >= 0)
 			follow(file, fd, 0, false);
+	} else if (file->fd < 0) {
+		resume(file);
+	} else if (!has_content(file->fd, NULL, file->note->value)) {
+		close(file->fd);
+		file->fd = -1;
+		resume(file);
+	} else if (changed_at_start(file)) {
+		start_over(file);
 	}
 	return file->fd >= 0;
 }
@@ -184,7 +188,7 @@ static bool rotate(struct file_input *file)
 	    st.st_size > lseek(file->fd, 0, SEEK_CUR) ||
 	    now_ms() - file->read_ms < QUIET_MS)
 		return false;
-	fd = logfile_next(path, &st);
+	fd = logfile_next(path, st.st_ino, logfile_time_ns(&st));
 	if (fd < 0)
 		fd = open_current(file);
 	if (fd < 0)

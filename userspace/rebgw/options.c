@@ -5,6 +5,7 @@
 #include <strings.h>
 
 #include "common/alloc.h"
+#include "common/metrics.h"
 #include "common/units.h"
 #include "options.h"
 
@@ -227,7 +228,7 @@ static const char *apply(struct options *options, struct defaults *defaults, int
 		return framing_parse(value, &defaults->framing);
 	case OPT_METRICS:
 		options->metrics = value;
-		break;
+		return metrics_check(value);
 	case OPT_PLAINTEXT:
 		options->reb_flags |= REB_PLAINTEXT;
 		break;

@@ -32,3 +32,14 @@ pipe_from() {
 }
 
 to_tcp() { socat -u - "TCP:127.0.0.1:${1:-$PORT}"; }
+
+# swallow_relp FILE LINES: a RELP collector that takes so much, acknowledges no event and leaves.
+swallow_relp() {
+	local collector
+	printf '1 rsp 6 200 OK\n' > opened
+	socat "TCP-LISTEN:$PORT,bind=127.0.0.1,reuseaddr" "SYSTEM:cat opened; cat > $1" &
+	collector=$!
+	wait_for 10 has_lines "$1" "$2"
+	kill "$collector"
+	wait "$collector" || true
+}

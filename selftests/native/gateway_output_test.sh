@@ -144,19 +144,27 @@ test_udp_waits_for_its_collector_and_counts_what_no_datagram_holds() {
 	stop eng1
 }
 
+test_udp_tries_each_address_of_a_name() {
+	unshare --mount true 2> /dev/null || skip "cannot mount"
+	printf '127.0.0.%d collector\n' 2 1 3 > hosts
+	# shellcheck disable=SC2016,SC2317 # for the inner shell, and called by start
+	launch() {
+		unshare --mount sh -c 'mount --bind hosts /etc/hosts && exec "$@"' - "$REBGW" "${@:2}" &
+	}
+	socat -u "UDP-RECV:$PORT,bind=127.0.0.1" CREATE:out &
+	start_core --output "udp://collector:$PORT"
+	echo event | pipe_from sen1
+	wait_for 10 grep -q event out
+	stop eng1
+}
+
 test_relp_keeps_events_until_the_collector_acknowledges_them() {
-	local silent
 	need_command rsyslogd
 	events 1 5000 | sed 's/^/<13>1 - - - - - - /' > in
-	printf '1 rsp 6 200 OK\n' > opened
-	socat "TCP-LISTEN:$PORT,bind=127.0.0.1,reuseaddr" 'SYSTEM:cat opened; cat > swallowed' &
-	silent=$!
 	start_core --output "relp://127.0.0.1:$PORT"
 	pipe_from sen1 < in
-	wait_for 10 has_lines swallowed 100
+	swallow_relp swallowed 100
 	holds eng1 '.backlog == 5000'
-	kill "$silent"
-	wait "$silent" || true
 
 	write_rsyslog core 'module(load="imrelp")' \
 		"input(type=\"imrelp\" address=\"127.0.0.1\" port=\"$PORT\")" \

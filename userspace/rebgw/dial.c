@@ -38,6 +38,7 @@ static void forget(struct dialer *dialer)
 	if (dialer->dns)
 		evdns_base_free(dialer->dns, 0);
 	dialer->addresses = NULL;
+	dialer->next = NULL;
 	dialer->dns = NULL;
 }
 
@@ -114,6 +115,11 @@ void dial(struct dialer *dialer)
 	struct evutil_addrinfo *numeric;
 	char port[8];
 
+	/* To connect proves nothing of UDP: an address has failed when we are called again. */
+	if (endpoint->type == ENDPOINT_UDP && dialer->next) {
+		try_next(dialer);
+		return;
+	}
 	forget(dialer);
 	snprintf(port, sizeof(port), "%u", endpoint->port);
 	hints.ai_flags = EVUTIL_AI_NUMERICHOST;

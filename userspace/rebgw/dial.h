@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /*
- * Connects to a collector without blocking: resolves its name, every time anew,
- * and tries each address in turn.
+ * Connects to a collector without blocking: resolves its name, tries each
+ * address in turn, and then resolves it anew.
  */
 #ifndef REBGW_DIAL_H
 #define REBGW_DIAL_H

@@ -70,6 +70,45 @@ test_a_spool_has_one_gateway_one_role_and_a_format() {
 	cmp before sen1.spool/spool.db
 }
 
+# selftests/gateway/freeze_spools.sh tells what they hold.
+test_the_spools_of_the_first_release_open_whole() {
+	local totals='[.role, .received, .backlog, (.destinations[] | .name, .backlog, .delivered)]'
+	tar -xf "$REB_TOP/selftests/gateway/data/spools-0.1.0.tar.xz" --no-same-owner
+	expect_eq "$(status sen1 "$totals | join(\" \")")" 'send 22 22 eng1:9 12 10 eng2:9 22 0'
+	expect_eq "$(status eng1 "$totals | join(\" \")")" 'receive 23 13 file:out 13 10'
+
+	start_core --output file:out
+	start eng2 receive --port 9 --output file:out2,json
+	start_edge --listen file:in --listen file:alerts,urgent --to eng2:9
+	wait_for 10 has_lines out 29
+	wait_for 10 has_lines out2 27
+	stop sen1 eng1 eng2
+
+	grep -a ^event out | cmp in -
+	grep -a ^alert out | cmp alerts -
+	tail -n +2 out | grep -avE '^(event|alert)' | cmp - <(printf 'a\0b#012c \377d\n')
+	jq -r 'select(.urgent | not).event' out2 | cmp in -
+	jq -r 'select(.urgent).event' out2 | cmp alerts -
+	holds eng1 '.duplicates == 12 and .backlog == 0'
+	! grep -E 'damage|replaced' ./*.log || fail "something was not understood"
+}
+
+# has_open NODE FILE
+has_open() { [ "$(find "/proc/${GATEWAY_PID[$1]}/fd" -lname "*/$2")" ]; }
+
+test_a_sighup_while_the_spool_opens_does_no_harm() {
+	mkdir sen1.spool
+	flock sen1.spool sh -c 'touch locked; while [ -e locked ]; do sleep 0.05; done' &
+	wait_for 10 test -e locked
+	launch sen1 send --listen file:in --to eng1:9 --spool sen1.spool 2> sen1.log
+	GATEWAY_PID[sen1]=$!
+	wait_for 10 has_open sen1 sen1.spool
+	kill -HUP "${GATEWAY_PID[sen1]}"
+	rm locked
+	wait_for 10 is_ready sen1
+	stop sen1
+}
+
 test_drop_oldest_spares_urgent_events_and_counts_the_rest() {
 	local kept
 	{ events 1 100 '<2>urgent'; events 1 10000 '<14>ordinary'; } > in
@@ -216,9 +255,14 @@ fill_spool() {
 	stop sen1
 }
 
-# scribble OFFSET BYTES
+# scribble NODE OFFSET BYTES
 scribble() {
-	filler "$2" | dd of=sen1.spool/spool.db seek="$1" oflag=seek_bytes conv=notrunc status=none
+	filler "$3" | dd of="$1.spool/spool.db" seek="$2" oflag=seek_bytes conv=notrunc status=none
+}
+
+# garble NODE NUMBER: changes a byte of that event.
+garble() {
+	scribble "$1" "$(grep -abo "$(printf 'event %08d' "$2")" "$1.spool/spool.db" | cut -d: -f1)" 1
 }
 
 # survives LEAST: so many events arrive, in order, and the others are counted.
@@ -227,7 +271,7 @@ survives() {
 	start_core --output file:out
 	echo last | pipe_from sen1
 	logged sen1 'is damaged'
-	ls sen1.spool/spool.db.damaged-* > /dev/null
+	expect_eq "$(stat -c %a sen1.spool/spool.db{,.damaged-*[0-9]} | xargs)" '600 600' modes
 	wait_for 10 grep -qx last out
 	sort -cu out
 	expect_eq "$(comm -13 in out)" last "events that were never sent"
@@ -238,13 +282,13 @@ survives() {
 
 test_a_changed_byte_costs_one_batch() {
 	fill_spool
-	scribble "$(grep -abo 'event 00010000' sen1.spool/spool.db | cut -d: -f1)" 1
+	garble sen1 10000
 	survives 19300
 }
 
 test_a_ruined_header_and_root_cost_nothing() {
 	fill_spool
-	scribble 0 8192
+	scribble sen1 0 8192
 	survives 20000
 }
 
@@ -261,9 +305,32 @@ test_events_still_in_the_log_are_salvaged() {
 	wait_for 10 holds sen1 '.backlog == 20100'
 	crash sen1
 	grep -qa 'event 00020050' sen1.spool/spool.db-wal
-	scribble "$(grep -abo 'event 00010000' sen1.spool/spool.db | cut -d: -f1)" 1
+	garble sen1 10000
 	survives 19300
 	grep -q 'event 00020050' out
+}
+
+test_a_damaged_spool_keeps_its_role() {
+	fill_spool
+	# SQLite's application_id
+	scribble sen1 68 4
+	expect_status 1 timeout 5 "$REBGW" receive --port 9 --output stdout --spool sen1.spool 2> error
+	expect_match "$(< error)" "is damaged.*belongs to 'rebgw send'"
+}
+
+test_damage_is_counted_once_when_the_events_before_it_are_sent_again() {
+	local output=relp://127.0.0.1:$PORT lost
+	events 1 2000 > in
+	start_core --output "$output"
+	pipe_from sen1 < in
+	stop eng1
+	garble eng1 800
+	start_core --output "$output"
+	swallow_relp first 1025
+	lost=$(status eng1 .dropped.damaged)
+	expect_ge "$lost" 1
+	swallow_relp second 1025
+	expect_eq "$(status eng1 .dropped.damaged)" "$lost" "events counted as lost"
 }
 
 SUITE=$(readlink -f "$0")

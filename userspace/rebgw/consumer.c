@@ -43,16 +43,26 @@ static void count_dropped(struct consumer *consumer, enum counter cause, uint64_
 }
 
 /* The events before @position that were not sent yet are no more. */
-static void skip(struct consumer *consumer, struct cursor *cursor, uint64_t position,
-		 enum counter cause)
+static void skip(struct consumer *consumer, struct cursor *cursor, uint64_t position)
 {
-	if (position <= cursor->sent)
-		return;
-	count_dropped(consumer, cause, position - cursor->sent);
 	cursor->sent = position;
 	if (!cursor->flying)
 		set_done(consumer, cursor, position);
 	update_ready(consumer, cursor);
+}
+
+/* After a rewind the consumer comes upon the same gap again. */
+static void skip_gap(struct consumer *consumer, struct cursor *cursor, uint64_t position)
+{
+	if (position > cursor->gap_end) {
+		unsigned long long lost = position - MAX(cursor->sent, cursor->gap_end);
+
+		log_limited(&consumer->spool->log_limit, LOG_ERR,
+			    "%s: %llu events were lost to damage", consumer->name, lost);
+		count_dropped(consumer, COUNT_DROPPED_DAMAGED, lost);
+		cursor->gap_end = position;
+	}
+	skip(consumer, cursor, position);
 }
 
 bool consumer_peek(struct consumer *consumer, uint32_t queue, struct batch *batch)
@@ -68,11 +78,8 @@ bool consumer_peek(struct consumer *consumer, uint32_t queue, struct batch *batc
 	if (!found && store_error(spool->store))
 		return false;
 	position = found ? batch->end - batch->count : cursor->queue->end;
-	if (position > cursor->sent) {
-		log_limited(&spool->log_limit, LOG_ERR, "%s: %llu events were lost to damage",
-			    consumer->name, (unsigned long long)(position - cursor->sent));
-		skip(consumer, cursor, position, COUNT_DROPPED_DAMAGED);
-	}
+	if (position > cursor->sent)
+		skip_gap(consumer, cursor, position);
 	return found;
 }
 
@@ -207,6 +214,18 @@ static struct queue *pick_victim(struct spool *spool, unsigned int spared)
 	return victim;
 }
 
+static void give_up(struct consumer *consumer, struct cursor *cursor, uint64_t position)
+{
+	if (position > cursor->done)
+		log_limited(&consumer->spool->log_limit, LOG_WARNING,
+			    "the spool is full: dropping the oldest events for %s", consumer->name);
+	if (position > cursor->sent) {
+		count_dropped(consumer, COUNT_DROPPED_FULL, position - cursor->sent);
+		skip(consumer, cursor, position);
+	}
+	set_done(consumer, cursor, position);
+}
+
 /* Drops the oldest events down to @target bytes, but none that a @spared consumer lacks. */
 static void drop_oldest(struct spool *spool, uint64_t target, unsigned int spared)
 {
@@ -222,16 +241,8 @@ static void drop_oldest(struct spool *spool, uint64_t target, unsigned int spare
 			position = MIN(position, batch.end);
 		else if (store_error(spool->store))
 			break;
-		for (unsigned int i = 0; i < spool->consumer_count; i++) {
-			struct consumer *consumer = &spool->consumers[i];
-
-			if (queue->cursors[i].done < position)
-				log_limited(&spool->log_limit, LOG_WARNING,
-					    "the spool is full: dropping the oldest events for %s",
-					    consumer->name);
-			skip(consumer, &queue->cursors[i], position, COUNT_DROPPED_FULL);
-			set_done(consumer, &queue->cursors[i], position);
-		}
+		for (unsigned int i = 0; i < spool->consumer_count; i++)
+			give_up(&spool->consumers[i], &queue->cursors[i], position);
 		spool_release(spool, queue, position);
 	}
 }

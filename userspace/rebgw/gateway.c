@@ -13,17 +13,6 @@
 
 #define FULL_LOG_MS	60000
 
-void gateway_init(struct gateway *gateway, const struct options *options)
-{
-	*gateway = (struct gateway) { .options = options };
-	TAILQ_INIT(&gateway->parts);
-	TAILQ_INIT(&gateway->waiters);
-	gateway->base = must(event_base_new());
-	gateway->spool = spool_open(&options->spool);
-	if (!gateway->spool)
-		exit(EXIT_FAILURE);
-}
-
 void gateway_add(struct gateway *gateway, struct part *part, const struct part_ops *ops)
 {
 	part->ops = ops;
@@ -104,6 +93,26 @@ static void on_signal(evutil_socket_t number, short what, void *arg)
 			part->ops->reopen(part);
 }
 
+void gateway_init(struct gateway *gateway, const struct options *options)
+{
+	static const int signals[SIGNALS] = { SIGHUP, SIGINT, SIGTERM };
+
+	*gateway = (struct gateway) { .options = options };
+	TAILQ_INIT(&gateway->parts);
+	TAILQ_INIT(&gateway->waiters);
+	gateway->base = must(event_base_new());
+	/* A repair can take minutes, and until it is over there is nothing to reopen. */
+	signal(SIGHUP, SIG_IGN);
+	gateway->spool = spool_open(&options->spool);
+	if (!gateway->spool)
+		exit(EXIT_FAILURE);
+	for (size_t i = 0; i < SIGNALS; i++) {
+		gateway->signals[i] = must(evsignal_new(gateway->base, signals[i], on_signal,
+							gateway));
+		event_add(gateway->signals[i], NULL);
+	}
+}
+
 static void flush(struct gateway *gateway)
 {
 	bool durable = spool_commit(gateway->spool, false);
@@ -163,14 +172,8 @@ static void stop(struct gateway *gateway)
 int gateway_run(struct gateway *gateway)
 {
 	static const struct timeval tick = { .tv_usec = TICK_US };
-	static const int signals[] = { SIGHUP, SIGINT, SIGTERM };
-	struct event *handlers[ARRAY_SIZE(signals)], *ticker;
+	struct event *ticker = must(event_new(gateway->base, -1, EV_PERSIST, on_tick, gateway));
 
-	for (size_t i = 0; i < ARRAY_SIZE(signals); i++) {
-		handlers[i] = must(evsignal_new(gateway->base, signals[i], on_signal, gateway));
-		event_add(handlers[i], NULL);
-	}
-	ticker = must(event_new(gateway->base, -1, EV_PERSIST, on_tick, gateway));
 	event_add(ticker, &tick);
 
 	log_info("ready to %s, with %s in the spool", role_names[gateway->spool->role],
@@ -188,8 +191,8 @@ int gateway_run(struct gateway *gateway)
 		part->ops->free(part);
 	}
 	gateway->failed |= !spool_close(gateway->spool);
-	for (size_t i = 0; i < ARRAY_SIZE(signals); i++)
-		event_free(handlers[i]);
+	for (size_t i = 0; i < SIGNALS; i++)
+		event_free(gateway->signals[i]);
 	event_free(ticker);
 	event_base_free(gateway->base);
 	return gateway->failed ? EXIT_FAILURE : EXIT_SUCCESS;

@@ -46,9 +46,12 @@ struct waiter {
 	TAILQ_ENTRY(waiter) link;
 };
 
+#define SIGNALS	3
+
 struct gateway {
 	const struct options *options;
 	struct event_base *base;
+	struct event *signals[SIGNALS];
 	struct spool *spool;
 	unsigned int open_inputs;	/* a sender ends when none is left and all is delivered */
 	bool stopping;

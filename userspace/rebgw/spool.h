@@ -51,6 +51,7 @@ struct cursor {
 	uint64_t done;		/* it has all before this position */
 	uint64_t sent;
 	uint64_t flying;	/* events sent and not confirmed */
+	uint64_t gap_end;	/* what damage took before this position is counted */
 	bool ready;		/* on the consumer's list */
 
 	TAILQ_ENTRY(cursor) link;

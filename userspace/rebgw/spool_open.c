@@ -180,6 +180,15 @@ static void load_role(struct spool *spool)
 	free(name);
 }
 
+/* Touches no spool that has another role. */
+static void load_as(struct spool *spool, enum role role)
+{
+	spool->role = role;
+	load_role(spool);
+	if (spool->role == role)
+		load(spool);
+}
+
 /* Like mkdir -p. What goes wrong shows when the folder is opened. */
 static bool make_dirs(const char *dir)
 {
@@ -217,7 +226,6 @@ struct spool *spool_open(const struct spool_config *config)
 		return NULL;
 	if (!lock(spool))
 		return spool_free(spool);
-	spool->role = config->role;
 	spool->size = config->size;
 	spool->when_full = config->when_full;
 	spool->reserve = RESERVE_MAX;
@@ -227,20 +235,17 @@ struct spool *spool_open(const struct spool_config *config)
 	for (unsigned int i = 0; i < config->consumer_count; i++)
 		add_consumer(spool, config->consumers[i]);
 
-	/* SQLite gives its other files the mode of this one. */
-	mknod(spool->path, S_IFREG | 0600, 0);
 	spool->store = store_open(spool->path, false);
-	load_role(spool);
+	load_as(spool, config->role);
+	if (store_error(spool->store) == STORE_DAMAGED) {
+		unload(spool);
+		spool_salvage(spool);
+		load_as(spool, config->role);
+	}
 	if (spool->role != config->role) {
 		log_error("%s belongs to 'rebgw %s': give each gateway its own spool", spool->path,
 			  role_names[spool->role]);
 		return spool_free(spool);
-	}
-	load(spool);
-	if (store_error(spool->store) == STORE_DAMAGED) {
-		unload(spool);
-		spool_salvage(spool);
-		load(spool);
 	}
 	if (store_error(spool->store)) {
 		log_error("%s: %s", spool->path, store_message(spool->store));

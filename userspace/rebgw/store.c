@@ -2,6 +2,7 @@
 #include <sqlite3.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/stat.h>
 
 #include "checksum.h"
 #include "common/alloc.h"
@@ -190,8 +191,12 @@ static struct store *open_database(const char *path, bool read_only, bool exclus
 
 struct store *store_open(const char *path, bool read_only)
 {
-	struct store *store = open_database(path, read_only, false);
+	struct store *store;
 
+	/* SQLite gives its other files the mode of this one. */
+	if (!read_only)
+		mknod(path, S_IFREG | 0600, 0);
+	store = open_database(path, read_only, false);
 	if (read_only || store->error != STORE_FAILED)
 		return store;
 	/* A full disk has no room for the index that SQLite shares with other readers. */

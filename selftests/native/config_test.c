@@ -2,7 +2,6 @@
 /* nodes.cfg and key files: as people save them, and what is said of each fault. */
 #include <iconv.h>
 
-#pragma GCC diagnostic ignored "-Wmissing-prototypes"	/* the fixtures of the harness */
 #include "kselftest_harness.h"
 
 #include "common/keys.h"
@@ -167,7 +166,6 @@ TEST(each_fault_in_nodes_gets_its_line_and_cause)
 		{ "sen5 a:1 name=sen6", "reads as a node's identifier" },
 		{ "sen5 a:1 name=z\xc3\xbcrich", "use ASCII letters" },
 		{ "sen5 a:1 key=" HALF, "too short: 32 hexadecimal digits" },
-		{ "sen5 " KEY, "secret keys belong in keys_" },
 		{ "sen0 a:1", "from 1 to 32767" },
 		{ "node5 a:1", "starts with engN or senN" },
 		{ "ENG01 a:1", "duplicate node eng1: it is on line 1" },
@@ -209,6 +207,29 @@ TEST(each_fault_in_keys_gets_its_line_and_cause_but_no_digits)
 			    !strstr(said, "0102"))
 			TH_LOG("'%s' gave '%s'", cases[i][0], said);
 	}
+}
+
+TEST(a_secret_key_among_the_nodes_is_not_quoted)
+{
+	static const char *const lines[] = {
+		"sen5 " KEY, "sen5 " HALF, "sen5 0x" KEY, "sen5 " KEY ".",
+		"sen5 0001:0203:0405:0607:0809:0a0b:0c0d:0e0f:1011:1213:1415:1617:1819:1a1b:1c1d:1e1f",
+		"sen5 0001020304050607-08090a0b0c0d0e0f-1011121314151617-18191a1b1c1d1e1f",
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(lines); i++) {
+		const char *said = understood(lines[i], strlen(lines[i]));
+
+		EXPECT_TRUE(strstr(said, "secret keys belong in keys_") && !strstr(said, "0001"))
+			TH_LOG("'%s' gave '%s'", lines[i], said);
+	}
+}
+
+TEST(a_host_name_may_start_like_a_key)
+{
+	static const char text[] = "eng1 " HALF "-0123456789abcdef.elb.example.net:7000\n";
+
+	EXPECT_STREQ(text, understood(text, strlen(text)));
 }
 
 TEST(nodes_behind_nat_share_the_unspecified_address)

@@ -2,7 +2,6 @@
 /* Quantities, identifiers and addresses as people write them. */
 #include <errno.h>
 
-#pragma GCC diagnostic ignored "-Wmissing-prototypes"	/* the fixtures of the harness */
 #include "kselftest_harness.h"
 
 #include "common/address.h"

@@ -204,6 +204,18 @@ static bool take_option(struct parser *parser, const char *option)
 	return true;
 }
 
+bool config_word_is_key(const char *word)
+{
+	size_t digits = 0;
+
+	if (!strncasecmp(word, "0x", 2))
+		word += 2;
+	for (const char *c = word; isxdigit((unsigned char)*c) || *c == ':' || *c == '-'; c++)
+		digits += *c != ':' && *c != '-';
+	/* A host name may start with half a key's digits, as those of load balancers do. */
+	return digits >= KEY_DIGITS || (digits >= KEY_DIGITS / 2 && !word[digits]);
+}
+
 static bool parse_word(struct parser *parser)
 {
 	struct config_uplink *previous = parser->previous;
@@ -229,7 +241,7 @@ static bool parse_word(struct parser *parser)
 		return true;
 	}
 	/* A line of a key file, in the wrong file, must not end up in a log. */
-	if (strspn(word, "0123456789abcdef") >= KEY_DIGITS / 2)
+	if (config_word_is_key(word))
 		return fail(parser, "a key where an uplink should be; a public key is written key=HEX, and secret keys belong in keys_<node>.cfg");
 	if (strchr(word, '=') || !strpbrk(word, ".:"))
 		return fail(parser, "unknown word \"%.80s\": expected HOST:PORT, backup, name=, key= or no-relay",

@@ -60,6 +60,9 @@ const struct config_node *config_lookup(const struct config *config, const char 
 /* Stores DIR/nodes.cfg in @path. */
 void config_path(char path[PATH_MAX], const char *dir);
 
+/* Whether a word of a line is a key or much of one, which no error may quote. */
+bool config_word_is_key(const char *word);
+
 /* An uplink as it is written, without "backup". */
 struct uplink_text {
 	char text[HOST_SIZE + sizeof(":65535")];

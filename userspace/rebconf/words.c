@@ -32,8 +32,7 @@ void words_add_operand(struct words *words, const char *word, uint16_t port)
 	if (strchr(word, ':') && address_from_host(&address, word, port))
 		words_add(words, "[%s]:%u", word, port);
 	else if (strpbrk(last, ":= ") || !strcasecmp(word, "backup") ||
-		 !strcasecmp(word, "no-relay") || !strcmp(word, "-") ||
-		 strspn(word, "0123456789abcdefABCDEF") >= KEY_DIGITS / 2)
+		 !strcasecmp(word, "no-relay") || !strcmp(word, "-") || config_word_is_key(word))
 		words_add(words, "%s", word);
 	else
 		words_add(words, "%s:%u", word, port);

@@ -169,6 +169,24 @@ test_edits_keep_comments_modes_links_and_the_places_of_uplinks() {
 	expect_eq "$(stat -c %a shared.cfg c/keys_eng1.cfg | xargs)" "664 600" "modes"
 }
 
+test_a_host_name_that_starts_like_a_key_gets_the_default_port() {
+	local host
+	host=$(printf 'a%031d-1.elb.example.net' 1)
+	conf init "eng1=$host"
+	expect_eq "$(conf check)" "eng1 $host:7000"
+}
+
+test_a_name_that_a_key_file_uses_is_not_taken_away() {
+	conf init eng1=192.0.2.1 paris=192.0.2.2
+	sed -i 's/^sen1/paris/' c/keys_eng1.cfg
+	refused 1 '^c/keys_eng1.cfg:1: .*write sen1' conf peer remove paris
+	refused 1 '^c/keys_eng1.cfg:1: .*write sen1' conf peer set paris 192.0.2.2 name=lyon
+	conf peer set paris 192.0.2.3 name=paris
+	key_of sen1 eng1 | conf peer set paris 192.0.2.3 name=lyon --node eng1 --key-file -
+	conf peer remove lyon
+	conf check --node eng1
+}
+
 test_a_bad_edit_changes_nothing() {
 	three_nodes
 	echo abcd > short

@@ -4,6 +4,7 @@
 
 #include "rebconf/change.h"
 #include "rebconf/files.h"
+#include "rebconf/output.h"
 #include "rebconf/reload.h"
 #include "rebconf/words.h"
 
@@ -52,6 +53,45 @@ void change_start(struct change *change, const struct command *command)
 	edit_open(&change->nodes, path, false);
 }
 
+struct renaming {
+	const struct change *change;
+	const struct config *config;	/* after the change */
+	uint32_t node;
+};
+
+static void refuse_if_named(uint32_t owner, void *arg)
+{
+	const struct renaming *renaming = arg;
+	const struct change *change = renaming->change;
+	struct keys *before, *after;
+	struct file_error error;
+
+	/* An imported key replaces the line, and has the identifier. */
+	if (owner == change->local && change->keys.changed)
+		return;
+	before = keys_load(change->dir, change->config, owner, &error);
+	after = keys_load(change->dir, renaming->config, owner, &error);
+	if (!after && keys_line(before, renaming->node)) {
+		file_fail(&error, before->path, keys_line(before, renaming->node),
+			  "this line uses a name that would be gone; write %s in its place first",
+			  node_id_str(renaming->node));
+		die_of_file(&error);
+	}
+	keys_free(after);
+	keys_free(before);
+}
+
+/* A key file with a name that nodes.cfg lacks would keep rebd from starting. */
+static void refuse_lost_name(const struct change *change, const struct config *config,
+			     uint32_t node)
+{
+	const struct config_node *old = config_find(change->config, node);
+	struct renaming renaming = { .change = change, .config = config, .node = node };
+
+	if (old && old->name[0] && !config_lookup(config, old->name))
+		files_each_key_file(change->dir, refuse_if_named, &renaming);
+}
+
 static void reload_or_undo(struct change *change)
 {
 	json_t *reply = daemon_ask(&change->overlay, "reload");
@@ -84,6 +124,7 @@ int change_finish(struct change *change, uint32_t node)
 {
 	struct config *config = words_check(&change->nodes);
 
+	refuse_lost_name(change, config, node);
 	edit_save(&change->keys);
 	edit_save(&change->nodes);
 	if (change->live)

@@ -216,6 +216,13 @@ test_uplinks_change_under_a_live_channel() {
 	close_channel
 }
 
+test_an_interface_may_have_capitals_in_its_name() {
+	network sen1
+	ip -n sen1 link add enP1s0 type veth peer other
+	conf init --config config sen1=fe80::1%enP1s0
+	expect_eq "$(conf check --config config)" 'sen1 [fe80::1%enP1s0]:7000'
+}
+
 test_peers_come_and_go_and_a_bad_file_changes_nothing() {
 	overlay
 	open_channel

@@ -44,6 +44,22 @@ const char *address_split(const char *text, char host[HOST_SIZE], uint16_t *port
 	return port_parse(colon + 1, port);
 }
 
+/* nodes.cfg is read in lower case, and names such as enP1s0 are not. 0 if there is none. */
+static unsigned int find_interface(const char *name)
+{
+	unsigned int index = if_nametoindex(name);
+	struct if_nameindex *list = index ? NULL : if_nameindex();
+
+	if (!list)
+		return index;
+	for (const struct if_nameindex *entry = list; entry->if_index && !index; entry++) {
+		if (!strcasecmp(entry->if_name, name))
+			index = entry->if_index;
+	}
+	if_freenameindex(list);
+	return index;
+}
+
 static bool parse_ipv6(struct sockaddr_in6 *in6, const char *host)
 {
 	const char *scope = strchrnul(host, '%');
@@ -59,7 +75,7 @@ static bool parse_ipv6(struct sockaddr_in6 *in6, const char *host)
 	if (!*scope++)
 		return true;
 	if (parse_number(scope, 1, INT32_MAX, &index))
-		index = if_nametoindex(scope);
+		index = find_interface(scope);
 	in6->sin6_scope_id = index;
 	return index;
 }

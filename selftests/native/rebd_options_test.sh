@@ -26,6 +26,8 @@ test_a_bad_command_line_is_explained() {
 	refuses 2 'at most half' --node sen1 --key-lifetime 1m --rekey-interval 40s
 	refuses 2 '--relay-rate fast: ' --node sen1 --relay-rate fast
 	refuses 2 '--peer-memory -1: ' --node sen1 --peer-memory -1
+	refuses 2 '--peer-memory 512K: must be at least' --node sen1 --peer-memory 512K
+	refuses 2 '--metrics 99999: the port must be' --node sen1 --metrics 99999
 }
 
 test_bad_files_are_named() {

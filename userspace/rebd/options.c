@@ -6,6 +6,7 @@
 
 #include "common/alloc.h"
 #include "common/config.h"
+#include "common/metrics.h"
 #include "common/units.h"
 #include "rebd/options.h"
 
@@ -16,6 +17,9 @@
 
 #define DURATION_MIN_MS		100
 #define DURATION_MAX_MS		(30 * 24 * 3600 * 1000ULL)
+
+/* The module refuses less, but only after --reset has ended every channel. */
+#define PEER_MEMORY_MIN		(1 << 20)
 
 static const char usage[] =
 	"Usage: rebd --node NODE [OPTION]...\n"
@@ -66,6 +70,11 @@ static const char *parse_ms(const char *text, uint64_t *ms)
 	return *ms < DURATION_MIN_MS || *ms > DURATION_MAX_MS ? "must be from 100ms to 30d" : NULL;
 }
 
+static const char *parse_peer_memory(const char *text, uint64_t *bytes)
+{
+	return parse_size(text, bytes) ?: *bytes < PEER_MEMORY_MIN ? "must be at least 1M" : NULL;
+}
+
 /* Symbolic links stay, since a reload should follow one that was switched. */
 static char *absolute_path(const char *path)
 {
@@ -92,7 +101,7 @@ static const char *take_option(struct options *options, int option, const char *
 		return NULL;
 	case METRICS:
 		options->metrics = optarg;
-		return NULL;
+		return metrics_check(optarg);
 	case REKEY:
 		return parse_ms(optarg, &options->rekey_ms);
 	case LIFETIME:
@@ -103,7 +112,7 @@ static const char *take_option(struct options *options, int option, const char *
 		options->relay_rate = 0;
 		return NULL;
 	case PEER_MEMORY:
-		return parse_size(optarg, &options->peer_memory);
+		return parse_peer_memory(optarg, &options->peer_memory);
 	case RESET:
 		options->reset = true;
 		return NULL;

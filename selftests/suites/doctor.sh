@@ -115,6 +115,8 @@ test_a_key_mismatch_a_differing_file_and_a_name_without_address() {
 	in_node eng1 rebconf uplink add eng1 10.0.2.2:7001
 	finds differing-config
 	says "in the line for eng1"
+	in_node eng1 rebconf uplink remove eng1 10.0.2.2:7001
+	wait_for 60 in_node sen1 rebconf doctor
 
 	# This namespace reaches no name server.
 	in_node sen1 rebconf uplink add eng1 eng1.invalid
@@ -147,6 +149,16 @@ test_faults_in_addresses_and_routing() {
 	ip -n sen1 address delete 10.0.2.2/24 dev up2
 	finds address
 	says "10.0.2.2 is not a local address"
+}
+
+test_link_local_uplinks_leave_by_their_own_links() {
+	network sen1 sen1
+	ip -n sen1 address add fe80::2/64 dev up1 nodad
+	ip -n sen1 address add fe80::3/64 dev up2 nodad
+	in_node sen1 rebconf init --config config sen1=fe80::2%up1,fe80::3%up2 \
+		eng1=fe80::1%up1,fe80::1%up2
+	start_nodes
+	finds no-answer --timeout 1s
 }
 
 test_blocked_ports() {

@@ -45,6 +45,12 @@ static const void *ip_of(const union address *address, unsigned int *len)
 	return &address->in6.sin6_addr;
 }
 
+/* The link that a link-local address names, or else 0. */
+static int scope_of(const union address *address)
+{
+	return address->sa.sa_family == AF_INET6 ? (int)address->in6.sin6_scope_id : 0;
+}
+
 static void read_exit(struct nl_object *object, void *arg)
 {
 	struct rtnl_route *route = (struct rtnl_route *)object;
@@ -82,6 +88,7 @@ static struct exit find_exit(struct nl_sock *socket, const union address *from,
 	nl_socket_modify_cb(socket, NL_CB_VALID, NL_CB_CUSTOM, read_reply, &exit);
 	if (!nlmsg_append(request, &header, sizeof(header), NLMSG_ALIGNTO) &&
 	    !nla_put(request, RTA_SRC, len, source) && !nla_put(request, RTA_DST, len, destination) &&
+	    (!scope_of(from) || !nla_put_u32(request, RTA_OIF, scope_of(from))) &&
 	    nl_send_auto(socket, request) >= 0)
 		nl_recvmsgs_default(socket);
 	nl_socket_modify_cb(socket, NL_CB_VALID, NL_CB_DEFAULT, NULL, NULL);
@@ -99,6 +106,8 @@ static int find_link(struct nl_cache *addresses, const union address *address)
 		struct rtnl_addr *entry = (struct rtnl_addr *)object;
 		struct nl_addr *local = rtnl_addr_get_local(entry);
 
+		if (scope_of(address) && scope_of(address) != rtnl_addr_get_ifindex(entry))
+			continue;
 		if (local && nl_addr_get_len(local) == len &&
 		    !memcmp(nl_addr_get_binary_addr(local), ip, len))
 			return rtnl_addr_get_ifindex(entry);

@@ -211,6 +211,7 @@ static bool update_peer(struct peer *peer, const struct config_node *line)
 	if (!same) {
 		module_set_peer(peer);
 		attempt_hasten(peer);
+		session_compare_lines(peer);
 	}
 	session_check_credentials(peer, tag);
 	return !same || tag != peer->credentials.tag;
@@ -242,8 +243,10 @@ static void apply(struct rebd *rebd, const struct files *old, struct changes *ch
 		if (changes->added)
 			peer->routing.all_hints = false;
 		routes_changed(peer);
-		if (moved)
+		if (moved) {
 			attempt_hasten(peer);
+			session_compare_lines(peer);
+		}
 	}
 }
 

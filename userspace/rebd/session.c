@@ -332,6 +332,14 @@ void session_adopt(struct peer *peer, const struct rebnl_peer *state)
 	routes_adopt(peer, state);
 }
 
+void session_compare_lines(struct peer *peer)
+{
+	const struct session *session = &peer->session;
+
+	if (session->up && (session->own_line_differs || session->peer_line_differs))
+		attempt_rekey(peer);
+}
+
 void session_check_credentials(struct peer *peer, uint64_t tag)
 {
 	struct session *session = &peer->session;

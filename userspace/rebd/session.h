@@ -24,6 +24,9 @@ void session_event(struct peer *peer, const struct rebnl_event *event);
 /* Takes the module's word for the session. Makes no request. */
 void session_adopt(struct peer *peer, const struct rebnl_peer *state);
 
+/* Its line or ours has changed. If they differed, a handshake tells both whether they still do. */
+void session_compare_lines(struct peer *peer);
+
 /* Ends or renews the session if the long-term keys are no longer those of @tag. */
 void session_check_credentials(struct peer *peer, uint64_t tag);
 

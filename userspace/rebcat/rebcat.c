@@ -10,11 +10,14 @@
 #include <unistd.h>
 
 #include "common/address.h"
-#include "common/log.h"
+#include "common/alloc.h"
 #include "common/units.h"
 
 /* How long replies may wait while we wait for acknowledgements. */
 #define FLUSH_STEP_MS 50
+
+/* Between tries to accept a channel while no descriptor is free. */
+#define CROWDED_PAUSE_MS 10
 
 static const char usage[] =
 	"Usage: rebcat [OPTION]... NODE PORT   send each line of input as a message\n"
@@ -238,11 +241,9 @@ static size_t read_input(struct channel *channel, char *buffer, size_t room)
 /* A line longer than a message goes in pieces, which the receiver's output joins again. */
 static void send_lines(struct channel *channel)
 {
-	char *buffer = malloc(REB_MESSAGE_MAX);
+	char *buffer = must(malloc(REB_MESSAGE_MAX));
 	size_t held = 0, len;
 
-	if (!buffer)
-		die("%m");
 	while ((len = read_input(channel, buffer + held, REB_MESSAGE_MAX - held))) {
 		char *line = buffer, *next = buffer + held, *end = next + len;
 
@@ -295,15 +296,23 @@ static void run_sender(struct channel *channel, const struct options *options)
 static void print_every_channel(struct channel *channel, int listener)
 {
 	struct reb_inbox *inbox = reb_inbox_new(listener);
+	bool warned = false;
 
+	raise_descriptor_limit();
 	while (inbox) {
 		ssize_t len = reb_inbox_receive(inbox, REB_NODE_ANY, &channel->message,
 						&channel->message_size, NULL, -1);
 
-		if (len >= 0)
+		if (len >= 0) {
 			write_output(channel->message, len);
-		else if (errno != EINTR)
+		} else if (errno == EMFILE || errno == ENFILE) {
+			if (!warned)
+				log_warning("new channels wait until others end: %m");
+			warned = true;
+			poll(NULL, 0, CROWDED_PAUSE_MS);
+		} else if (errno != EINTR) {
 			break;
+		}
 	}
 	die("cannot receive: %s", reb_strerror(errno));
 }
@@ -345,9 +354,10 @@ int main(int argc, char **argv)
 	if (fcntl(STDOUT_FILENO, F_GETFD) < 0 ||
 	    (!options.listen && fcntl(STDIN_FILENO, F_GETFD) < 0))
 		die("standard input or output is closed");
-	channel.message = malloc(channel.message_size);
-	if (!channel.message)
-		die("%m");
+	/* Likewise, it would carry what is meant for standard error. */
+	if (fcntl(STDERR_FILENO, F_GETFD) < 0)
+		log_level = LOG_EMERG;
+	channel.message = must(malloc(channel.message_size));
 	if (options.listen)
 		run_listener(&channel, &options);
 	else

@@ -239,6 +239,22 @@ test_a_followed_file_survives_rotations_during_a_restart() {
 	stop sen1 eng1
 }
 
+test_a_rotated_file_is_read_while_the_new_one_is_empty() {
+	start_core --output file:out
+	append 1 100
+	start_edge --listen file:eve.json
+	delivered wanted out
+	stop sen1
+	mv eve.json eve.json.3
+	sleep 0.05
+	touch eve.json.2
+	append 101 200 eve.json.1
+	touch eve.json
+	start_edge --listen file:eve.json
+	wait_for 10 cmp -s wanted out
+	stop sen1 eng1
+}
+
 test_a_file_that_was_empty_is_found_in_its_copy() {
 	echo 'from before' > eve.json.1
 	sleep 0.05

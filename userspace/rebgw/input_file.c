@@ -176,20 +176,20 @@ static bool find_place(struct file_input *file)
 	return file->fd >= 0;
 }
 
-/* At the end of the open file: moves on if it has a successor and its writer has left it. */
+/* At the end of the open file: moves on if a successor has data and its writer has left it. */
 static bool rotate(struct file_input *file)
 {
 	const char *path = file->input.endpoint->path;
 	struct stat st, current;
+	bool exists = !stat(path, &current);
 	int fd;
 
-	if (stat(path, &current) || !current.st_size || fstat(file->fd, &st) ||
-	    (current.st_ino == st.st_ino && current.st_dev == st.st_dev) ||
-	    st.st_size > lseek(file->fd, 0, SEEK_CUR) ||
-	    now_ms() - file->read_ms < QUIET_MS)
+	if (fstat(file->fd, &st) ||
+	    (exists && current.st_ino == st.st_ino && current.st_dev == st.st_dev) ||
+	    st.st_size > lseek(file->fd, 0, SEEK_CUR) || now_ms() - file->read_ms < QUIET_MS)
 		return false;
 	fd = logfile_next(path, st.st_ino, logfile_time_ns(&st));
-	if (fd < 0)
+	if (fd < 0 && exists && current.st_size)
 		fd = open_current(file);
 	if (fd < 0)
 		return false;

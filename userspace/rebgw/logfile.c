@@ -110,7 +110,7 @@ static bool is_later(int fd, const struct stat *st, void *arg)
 {
 	const struct origin *origin = arg;
 
-	return st->st_ino != origin->inode && logfile_time_ns(st) > origin->time_ns;
+	return st->st_size && st->st_ino != origin->inode && logfile_time_ns(st) > origin->time_ns;
 }
 
 int logfile_next(const char *path, ino_t inode, uint64_t time_ns)

@@ -21,8 +21,9 @@ typedef bool logfile_match(int fd, const struct stat *st, void *arg);
 int logfile_find(const char *path, int flags, logfile_match *match, void *arg);
 
 /*
- * Opens the oldest file that is named @path and then a number or a date, and
- * was written after @time_ns, other than @inode. -1 if there is none.
+ * Opens the oldest file that is named @path and then a number or a date, is
+ * not empty, and was written after @time_ns, other than @inode. -1 if there
+ * is none.
  */
 int logfile_next(const char *path, ino_t inode, uint64_t time_ns);
 

@@ -17,7 +17,7 @@ set xrange [0:20]
 set yrange [15:3000]
 set logscale y
 set ytics (20, 50, 200, 1000) nomirror scale 0
-set xtics 5 nomirror format ""
+set xtics 5 nomirror out scale 0.5 format ""
 set grid ytics linetype 1 linecolor "#d8d8d8"
 set border 1 linecolor "#666666"
 unset key
@@ -25,7 +25,7 @@ set object 1 rectangle from 3, graph 0 to 11, graph 1 behind fillcolor "#f3ecd9"
 set object 2 rectangle from 15, graph 0 to 20, graph 1 behind fillcolor "#f6e0e0" fillstyle noborder
 set label 1 "5% loss on both uplinks" at 7, graph 1.13 center
 set label 2 "the fastest uplink is cut" at 17.5, graph 1.13 center
-set label 3 "one-way latency, ms" at screen 0.018, 0.52 center rotate
+set label 3 "one-way latency in ms, on a log scale" at screen 0.018, 0.52 center rotate
 
 do for [i = 1:3] {
 	file = "picture.".word(subjects, i).".series"

@@ -83,7 +83,7 @@ check_clang_tidy() {
 	read -ra flags < <(pkg-config --cflags libnl-route-3.0)
 	flags+=(-std=gnu11 -D_GNU_SOURCE '-DREB_VERSION="0"')
 	flags+=(-Iinclude/uapi -Iuserspace -Iuserspace/libreb/include)
-	matching '^(userspace|examples)/.*\.c$' |
+	matching '^userspace/.*\.c$' |
 		xargs -r -P "$(nproc)" -I{} clang-tidy --quiet {} -- "${flags[@]}" 2>&1 |
 		sed '/ generated\.$/d'
 	return "${PIPESTATUS[1]}"

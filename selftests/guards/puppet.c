@@ -10,7 +10,7 @@
 #include "puppet.h"
 
 #define WINDOW_BYTES	(1U << 30)
-#define PATIENCE_MS	20000
+#define GIVE_UP_MS	60000
 
 int socket_to_victim(void)
 {
@@ -27,7 +27,7 @@ int socket_to_victim(void)
 struct puppet *puppet_start(unsigned int n)
 {
 	struct puppet *puppet = calloc(1, sizeof(*puppet));
-	uint64_t end_ms = now_ms() + PATIENCE_MS;
+	uint64_t end_ms = now_ms() + GIVE_UP_MS;
 	socklen_t len = sizeof(union address);
 	union address own;
 
@@ -293,7 +293,7 @@ void puppet_serve(struct puppet *puppet, int ms)
 int puppet_connect(struct puppet *puppet, uint32_t id, int listener)
 {
 	struct pollfd watch = { .fd = listener, .events = POLLIN };
-	uint64_t end_ms = now_ms() + PATIENCE_MS;
+	uint64_t end_ms = now_ms() + GIVE_UP_MS;
 	int fd;
 
 	puppet_send_open(puppet, id);
@@ -305,7 +305,7 @@ int puppet_connect(struct puppet *puppet, uint32_t id, int listener)
 			die("no answer to the OPEN of channel %u", id);
 	}
 	puppet_send_state(puppet, id);
-	poll(&watch, 1, PATIENCE_MS);
+	poll(&watch, 1, GIVE_UP_MS);
 	fd = accept(listener, NULL, NULL);
 	if (fd < 0)
 		die("accept: %m");

@@ -146,10 +146,3 @@ int64_t kernel_memory(void)
 	fclose(zones);
 	return pages * getpagesize();
 }
-
-bool exact_clock(void)
-{
-	const char *guest = getenv("REB_GUEST");
-
-	return guest && strcmp(guest, "icount") == 0;
-}

@@ -31,7 +31,4 @@ uint64_t victim_counter(const char *name);
 /* What the whole kernel has allocated, apart from programs and files, in bytes. */
 int64_t kernel_memory(void);
 
-/* Only the clock that counts instructions makes rates repeatable, and runs without KASAN. */
-bool exact_clock(void);
-
 #endif

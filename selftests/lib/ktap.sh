@@ -47,6 +47,9 @@ expect_le() { compare "$1" -le "$2" || fail "${3:-value}: got '$1', wanted at mo
 expect_ge() { compare "$1" -ge "$2" || fail "${3:-value}: got '$1', wanted at least $2"; }
 expect_match() { [[ $1 =~ $2 ]] || fail "${3:-text}: '$1' does not match '$2'"; }
 
+# expect_within GOT LIMIT WHAT: a bound that holds only under the exact clock.
+expect_within() { ! exact_clock || expect_le "$@"; }
+
 # expect_status STATUS COMMAND...
 expect_status() {
 	local status=0

@@ -16,7 +16,6 @@ in_node() { nsenter --net="/run/netns/$1" "${@:2}"; }
 spawn() { nsenter --net="/run/netns/$1" "${@:2}" <&0 & }
 
 uplink_address() { echo "10.0.$1.2"; }
-uplink_address6() { echo "fd00:$1::2"; }
 
 # uplink_end N OWN OTHER: ip commands for the end whose addresses end in OWN.
 # Neighbours are fixed, so that loss cannot hit ARP.

@@ -10,9 +10,6 @@ METRICS_PORT=9464
 # Uplink 1 is sen1's and 2 is eng1's.
 pair_network() { network sen1:5ms eng1:5ms; }
 
-# within MILLISECONDS LIMIT WHAT: holds only under the exact clock.
-within() { ! exact_clock || expect_le "$@"; }
-
 # logged NODE REGEX
 logged() { grep -qE "$2" "rebd-$1.log"; }
 expect_logged() { wait_for 10 logged "$@"; }

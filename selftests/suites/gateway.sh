@@ -132,7 +132,7 @@ test_an_urgent_event_overtakes_a_backlog_on_a_slow_link() {
 	logger -u log -p auth.alert intruder
 	sent_ms=$(now_ms)
 	wait_for 30 grep -q intruder out
-	! exact_clock || expect_le $(($(now_ms) - sent_ms)) 1000 "ms for the urgent event"
+	expect_within $(($(now_ms) - sent_ms)) 1000 "ms for the urgent event"
 	expect_le "$(grep -n intruder out | cut -d: -f1)" 19000 "its line"
 }
 

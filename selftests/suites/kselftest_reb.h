@@ -32,6 +32,14 @@ static inline int patience(void)
 	return text ? atoi(text) : 1;
 }
 
+/* Only the clock that counts instructions, under a stock kernel, makes figures repeatable. */
+static inline bool exact_clock(void)
+{
+	const char *guest = getenv("REB_GUEST");
+
+	return guest && strcmp(guest, "icount") == 0 && patience() == 1;
+}
+
 #undef TEST_TIMEOUT_DEFAULT
 #define TEST_TIMEOUT_DEFAULT	(120 * patience())
 

@@ -11,7 +11,7 @@ start_events() { start_stream sen1 eng1 --deadline 50ms --warmup "$1"; }
 
 stop_events() {
 	finish_stream
-	! exact_clock || expect_le "$(figure received max_ms)" 50 "the worst latency in ms"
+	expect_within "$(figure received max_ms)" 50 "the worst latency in ms"
 }
 
 # check_replays [spoofed]
@@ -34,7 +34,7 @@ check_replays() {
 	start_rebd sen1 --reset
 	start_events 0
 	stop_events
-	! exact_clock || expect_le "$(figure sent connect_ms)" 1000 "ms for a new handshake"
+	expect_within "$(figure sent connect_ms)" 1000 "ms for a new handshake"
 
 	kill "$replayer"
 	wait "$replayer"

@@ -31,7 +31,7 @@ test_an_ipv4_node_reaches_an_ipv6_node_through_a_dual_stack_relay() {
 	start_nodes
 	connects sen1 eng1
 	expect_eq "$(figure sent relayed)" true
-	within "$(figure sent connect_ms)" 3000 "time to connect"
+	expect_within "$(figure sent connect_ms)" 3000 "time to connect"
 	connects eng1 sen1
 }
 
@@ -67,7 +67,7 @@ test_a_stream_and_its_rekeys_follow_a_nat_mapping_that_changes() {
 	wait_for 10 counter_reaches eng1 keys_installed $((keys + 2))
 	expect_match "$(in_node eng1 rebconf routes --json sen1)" 10.0.2.1:40002
 	finish_stream
-	within "$(figure received max_ms)" 500 "worst latency"
+	expect_within "$(figure received max_ms)" 500 "worst latency"
 }
 
 test_the_core_reaches_an_edge_behind_nat_after_a_long_idle_time() {
@@ -77,7 +77,7 @@ test_the_core_reaches_an_edge_behind_nat_after_a_long_idle_time() {
 	wait_for 5 has_session eng1 sen1
 	sleep 200
 	connects eng1 sen1
-	within "$(figure sent connect_ms)" 100 "time to connect"
+	expect_within "$(figure sent connect_ms)" 100 "time to connect"
 }
 
 test_an_uplink_is_used_whenever_its_address_is_there() {
@@ -175,7 +175,7 @@ test_a_restart_while_dns_is_down_keeps_the_addresses() {
 	expect_logged sen1 'eng1: cannot resolve core.test'
 	sleep 1
 	finish_stream
-	within "$(figure received max_ms)" 50 "worst latency"
+	expect_within "$(figure received max_ms)" 50 "worst latency"
 }
 
 run_tests "$@"

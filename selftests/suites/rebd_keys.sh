@@ -85,9 +85,9 @@ test_rekeying_every_second_loses_and_delays_nothing() {
 	wait_for 20 counter_reaches sen1 keys_installed 9
 	finish_stream
 	expect_eq "$(counter eng1 drop_bad_mac)" 0
-	within "$(counter eng1 drop_unknown_key)" 0 "packets under an unknown key"
-	within "$(counter sen1 packets_lost)" 0 "packets lost"
-	within "$(figure received max_ms)" 17 "worst latency"
+	expect_within "$(counter eng1 drop_unknown_key)" 0 "packets under an unknown key"
+	expect_within "$(counter sen1 packets_lost)" 0 "packets lost"
+	expect_within "$(figure received max_ms)" 17 "worst latency"
 }
 
 test_a_key_expires_without_a_daemon_and_the_channel_waits_for_the_next() {

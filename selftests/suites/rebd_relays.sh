@@ -90,7 +90,7 @@ test_the_one_working_route_of_25_is_found() {
 	router_drop 'ip saddr . ip daddr != { 10.0.5.2 . 10.0.9.2, 10.0.9.2 . 10.0.5.2 }'
 	start_nodes
 	connects sen1 eng1
-	within "$(figure sent connect_ms)" 3000 "time to connect"
+	expect_within "$(figure sent connect_ms)" 3000 "time to connect"
 	expect_eq "$(routes sen1 eng1 | wc -l)" 16 "routes installed"
 }
 
@@ -118,8 +118,8 @@ test_start_and_reload_take_linear_time_up_to_5000_peers() {
 	time_overlay_of 5000
 	note "500 and 5,000 peers: start $small_start_ms and $start_ms ms," \
 		"reload $small_reload_ms and $reload_ms ms"
-	within "$start_ms" $((12 * small_start_ms)) "time to start"
-	within "$reload_ms" $((12 * small_reload_ms)) "time to reload"
+	expect_within "$start_ms" $((12 * small_start_ms)) "time to start"
+	expect_within "$reload_ms" $((12 * small_reload_ms)) "time to reload"
 
 	# With every one of them to adopt, a real peer still gets through.
 	start_rebd eng1

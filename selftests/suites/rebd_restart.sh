@@ -30,11 +30,11 @@ test_channels_fail_over_without_daemons_and_new_ones_adopt_them() {
 	start_nodes
 	expect_logged sen1 'ready: 2 peers, 2 sessions adopted'
 	stream_advances
-	within "$(counter sen1 keys_installed)" "$keys" "keys after the restart"
+	expect_within "$(counter sen1 keys_installed)" "$keys" "keys after the restart"
 	heal
 	wait_for 10 routes_up sen1 eng1 6
 	finish_stream
-	within "$(figure received max_ms)" 500 "worst latency"
+	expect_within "$(figure received max_ms)" 500 "worst latency"
 }
 
 test_a_stream_resumes_within_5_seconds_of_a_2_minute_outage() {
@@ -48,7 +48,7 @@ test_a_stream_resumes_within_5_seconds_of_a_2_minute_outage() {
 	heal
 	healed=$(now_ms)
 	wait_for 10 counter_reaches eng1 messages_received 590
-	within $(($(now_ms) - healed)) 5000 "time to resume"
+	expect_within $(($(now_ms) - healed)) 5000 "time to resume"
 	expect_logged sen1 'eng1: route .* is up again'
 	finish_stream
 }
@@ -68,7 +68,7 @@ expect_reset() {
 	local returned
 	returned=$(now_ms)
 	expect_status 1 wait "$1"
-	within $(($(now_ms) - returned)) 5000 "time until the reset"
+	expect_within $(($(now_ms) - returned)) 5000 "time until the reset"
 	expect_match "$(figure "$2" error)" ECONNRESET
 }
 
@@ -94,8 +94,8 @@ test_a_node_reboots_with_its_clock_years_back_and_meets_deadlines() {
 	start_stream sen1 eng1 --deadline 50ms --rate 50
 	wait_for 10 counter_reaches sen1 keys_installed 2
 	finish_stream
-	within "$(figure sent late)" 0 "late messages"
-	within "$(figure received max_ms)" 50 "worst latency"
+	expect_within "$(figure sent late)" 0 "late messages"
+	expect_within "$(figure received max_ms)" 50 "worst latency"
 }
 
 test_a_peer_whose_daemon_starts_late_is_reached() {

@@ -28,7 +28,7 @@ test_a_reload_applies_the_difference_and_disturbs_no_channel() {
 	wait_for 5 routes_up sen1 eng1 1
 	expect_reload eng1 0 1 1
 	finish_stream
-	within "$(figure received max_ms)" 50 "worst latency"
+	expect_within "$(figure received max_ms)" 50 "worst latency"
 	expect_eq "$(grep -c 'eng1: session is up' rebd-sen1.log)" 1 sessions
 }
 

@@ -8,14 +8,6 @@
 shield_packets on
 trap 'shield_packets off' EXIT
 
-# Bounds on time hold only under the exact clock.
-# expect_in_time MILLISECONDS LIMIT WHAT
-expect_in_time() {
-	if exact_clock; then
-		expect_le "$@"
-	fi
-}
-
 pause() { sleep $(($1 * REB_PATIENCE)); }
 
 # route_total FIELD CONDITION: sums a field of sen1's routes to eng1, as awk sees them.
@@ -46,7 +38,7 @@ test_each_uplink_is_cut_in_turn_and_used_again() {
 	done
 	uses_route 'local == 0 && relay == "-"' || fail "the fastest uplink is not in use"
 	finish_stream
-	expect_in_time "$(figure received max_ms)" 50 "worst latency"
+	expect_within "$(figure received max_ms)" 50 "worst latency"
 }
 
 test_every_direct_route_is_cut_under_a_stream() {
@@ -56,7 +48,7 @@ test_every_direct_route_is_cut_under_a_stream() {
 	pause 2
 	finish_stream
 	expect_ge "$(counter sen2 relayed_packets)" 100 "relayed packets"
-	expect_in_time "$(figure received max_ms)" 300 "worst latency"
+	expect_within "$(figure received max_ms)" 300 "worst latency"
 }
 
 test_every_direct_route_is_blocked_before_the_first_handshake() {
@@ -77,7 +69,7 @@ test_the_first_uplinks_are_dead_before_the_first_handshake() {
 	start_stream sen1 eng1
 	pause 1
 	finish_stream
-	expect_in_time "$(figure sent connect_ms)" 3000 "time to connect"
+	expect_within "$(figure sent connect_ms)" 3000 "time to connect"
 }
 
 test_a_route_fails_in_one_direction() {
@@ -91,7 +83,7 @@ test_a_route_fails_in_one_direction() {
 		pause 3
 	done
 	finish_stream
-	expect_in_time "$(figure received max_ms)" 200 "worst latency"
+	expect_within "$(figure received max_ms)" 200 "worst latency"
 }
 
 test_one_uplink_only_sends_and_the_other_only_receives() {
@@ -102,7 +94,7 @@ test_one_uplink_only_sends_and_the_other_only_receives() {
 	cut_uplink 2 out
 	pause 3
 	finish_stream
-	expect_in_time "$(figure received max_ms)" 1000 "worst latency"
+	expect_within "$(figure received max_ms)" 1000 "worst latency"
 }
 
 test_a_slow_route_neither_looks_lossy_nor_delays_the_stream() {
@@ -112,15 +104,13 @@ test_a_slow_route_neither_looks_lossy_nor_delays_the_stream() {
 	pause 3
 	knows_route 'local == 1' || fail "the slow route is not up"
 	finish_stream
-	expect_in_time "$(figure received max_ms)" 10 "worst latency"
+	expect_within "$(figure received max_ms)" 10 "worst latency"
 
 	head -c 1000000 /dev/urandom > random
 	transfer sen1 eng1 random
 	routes sen1 eng1 > routes.log
-	if exact_clock; then
-		expect_eq "$(route_total lost 1)" 0 "packets reported lost"
-		expect_eq "$(counter sen1 retransmitted_blocks)" 0 "retransmissions"
-	fi
+	expect_within "$(route_total lost 1)" 0 "packets reported lost"
+	expect_within "$(counter sen1 retransmitted_blocks)" 0 "retransmissions"
 }
 
 test_large_messages_flow_again_after_the_mtu_shrinks() {
@@ -132,7 +122,7 @@ test_large_messages_flow_again_after_the_mtu_shrinks() {
 	pause 6
 	finish_stream
 	expect_ge "$(counter sen1 segments_recut)" 1 "segments cut again"
-	expect_in_time "$(figure received max_ms)" 5000 "worst latency"
+	expect_within "$(figure received max_ms)" 5000 "worst latency"
 	expect_eq "$(in_node eng1 nstat -asz IpReasmReqds | awk 'END { print $2 }')" 0 "IP fragments"
 }
 
@@ -162,7 +152,7 @@ test_a_backup_uplink_carries_only_probes_while_another_works() {
 	start_stream sen1 eng1 --deadline 50ms --warmup 2s
 	before=$(uplink_bytes 2)
 	pause 2
-	expect_in_time $(($(uplink_bytes 2) - before)) 5000 "bytes on the backup"
+	expect_within $(($(uplink_bytes 2) - before)) 5000 "bytes on the backup"
 
 	cut_uplink 1
 	wait_for 5 uses_route 'local == 1'
@@ -171,7 +161,7 @@ test_a_backup_uplink_carries_only_probes_while_another_works() {
 	pause 1
 	before=$(uplink_bytes 2)
 	pause 2
-	expect_in_time $(($(uplink_bytes 2) - before)) 5000 "bytes on the backup, later"
+	expect_within $(($(uplink_bytes 2) - before)) 5000 "bytes on the backup, later"
 	finish_stream
 }
 

@@ -332,6 +332,11 @@ void reb_peer_leave(struct reb_peer *peer)
 	rcu_read_unlock();
 }
 
+u64 reb_host_wall_us(struct reb_session *core)
+{
+	return ktime_to_us(ktime_get_real());
+}
+
 void reb_host_route_changed(struct reb_session *core, const struct reb_route *route)
 {
 	struct reb_peer *peer = reb_peer_of(core);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Congestion control: keep a short queue at the bottleneck, tell random loss
- * from our own by slowing down once, and turn to CUBIC beside a flow that fills
- * the queue anyway.
+ * from our own by slowing down once, drain the queue together with other nodes,
+ * and turn to CUBIC beside a flow that keeps it full anyway.
  */
 
 #include <linux/kernel.h>
@@ -13,7 +13,7 @@
 
 #define PACKET		1400U		/* the unit of the windows below */
 #define WINDOW_INITIAL	(32 * PACKET)	/* a burst of events fits; it is paced */
-#define WINDOW_MIN	(2 * PACKET)	/* hundreds of edges may share one queue */
+#define WINDOW_MIN	PACKET		/* hundreds of edges may share one queue */
 #define FEW_PACKETS	(4 * PACKET)
 #define WINDOW_MAX	(32U << 20)
 
@@ -21,17 +21,26 @@
 #define QUEUE_US	(3 * REB_MS)
 #define QUEUE_BYTES	(2 * PACKET)
 
-/* A queue this long for this many rounds is another flow's doing. */
+/* A longer queue is that of many flows like us, or of a rival. */
 #define LONG_QUEUE_US	(12 * REB_MS)
-#define LONG_QUEUE_ROUNDS 5
+#define HOLD_BYTES	(8 * PACKET)	/* our part of it, until we know which */
+
+/*
+ * Drains start when the time of day is a multiple of these, on every node.
+ * Other releases must keep to the same beat.
+ */
+#define SLOW_BEAT_US	(1U << 23)
+#define FAST_BEAT_US	(1U << 21)
+#define SKEW_US		(60 * REB_MS)	/* a drain allows for clocks this far apart */
 
 #define FLOODED_US	(40 * REB_MS)	/* a queue that ends the start at once */
 #define START_LOSS	(REB_LOSS_ONE / 8)	/* less does not interrupt the start */
+#define FLOOD_LOSS	(REB_LOSS_ONE / 16)	/* more than any TCP flow keeps up */
 #define CURVE_MAX_MS	(1U << 17)	/* beyond the largest window */
 #define CALM_ROUNDS	12		/* without a queue, to reach the boldest growth */
-#define BASE_LIFETIME_US (8 * REB_SECOND) /* a drain then costs about 1% */
+#define BASE_LIFETIME_US (9 * REB_SECOND) /* has a drain in it */
+#define FADE_US		(10 * REB_SECOND) /* of a window that is not used */
 #define STEADY_US	REB_MS		/* round trips this close count as equal */
-#define DRAIN_ROUNDS	2		/* one to empty the queue, one to see it */
 #define BURST_US	REB_MS		/* batches well, and adds little delay */
 #define BURST_MIN	3000U
 #define SAMPLE_PACKETS	48		/* fewer say nothing about a loss rate */
@@ -59,6 +68,7 @@ void reb_congestion_init(struct reb_congestion *cc, u64 now)
 	cc->frozen_until_us = frozen_until_us;
 	cc->starting = now >= frozen_until_us;
 	cc->round_start_us = now;
+	cc->drain.start_us = REB_NEVER;
 	set_window(cc, now < frozen_until_us ? WINDOW_MIN : WINDOW_INITIAL, RTT_UNKNOWN_US);
 }
 
@@ -84,6 +94,20 @@ u32 reb_congestion_burst(const struct reb_congestion *cc, bool urgent)
 	return max(burst, urgent ? cc->window / 4 : 0);
 }
 
+static bool in_drain(const struct reb_drain *drain, u64 time_us)
+{
+	return time_us >= drain->start_us && time_us - drain->start_us < drain->length_us;
+}
+
+static u32 pace_at(const struct reb_congestion *cc, u64 now)
+{
+	const struct reb_drain *drain = &cc->drain;
+
+	if (likely(!in_drain(drain, now)))
+		return cc->rate;
+	return max(scale(drain->rate, now - drain->start_us < drain->deep_us ? 2 : 3, 4), 1U);
+}
+
 void reb_congestion_sent(struct reb_congestion *cc, unsigned int len, u64 now)
 {
 	u64 earliest_ns = (now - min_t(u64, now, BURST_US)) * 1000;
@@ -92,12 +116,14 @@ void reb_congestion_sent(struct reb_congestion *cc, unsigned int len, u64 now)
 	/* Grow somewhat ahead of need, or each burst of events would wait. */
 	cc->limited |= cc->in_flight > cc->window / 2;
 	cc->peak_flight = max(cc->peak_flight, cc->in_flight);
-	cc->pace_ns = max(cc->pace_ns, earliest_ns) + div_u64((u64)len * 1000 * REB_MS, cc->rate);
+	cc->pace_ns = max(cc->pace_ns, earliest_ns) +
+		      div_u64((u64)len * 1000 * REB_MS, pace_at(cc, now));
 }
 
 void reb_congestion_acked(struct reb_congestion *cc, unsigned int len, u64 sent_us, u32 rtt_us)
 {
 	cc->round_bytes += len;
+	cc->recent.packets++;
 	cc->sample.packets += sent_us >= cc->sample_us;
 	if (likely(!cc->starting) || cc->trial.packets || sent_us < cc->sample_us || !rtt_us)
 		return;
@@ -113,6 +139,8 @@ void reb_congestion_lost(struct reb_congestion *cc, u64 sent_us)
 {
 	cc->sample.packets += sent_us >= cc->sample_us;
 	cc->sample.lost += sent_us >= cc->sample_us;
+	cc->recent.packets++;
+	cc->recent.lost++;
 }
 
 static void lower(u32 *lowest, u32 value)
@@ -130,6 +158,23 @@ void reb_congestion_rtt(struct reb_congestion *cc, u32 rtt_us, u64 now)
 	lower(&cc->base_rtt_us, rtt_us);
 	lower(&cc->next_base_rtt_us, rtt_us);
 	lower(&cc->round_rtt_us, rtt_us);
+	if (unlikely(in_drain(&cc->drain, now - rtt_us)))
+		lower(&cc->drain.lowest_us, rtt_us);
+}
+
+static u32 queue_in(const struct reb_congestion *cc, u32 rtt_us)
+{
+	return rtt_us - min(rtt_us, cc->base_rtt_us);
+}
+
+static bool long_queue(const struct reb_congestion *cc, u32 rtt_us)
+{
+	return queue_in(cc, rtt_us) > LONG_QUEUE_US;
+}
+
+static bool competing(const struct reb_congestion *cc)
+{
+	return cc->company >= REB_COMPANY_RIVAL;
 }
 
 /* Whether @tally has lost more than chance makes of the rate @loss. */
@@ -182,10 +227,17 @@ static u32 end_trial(struct reb_congestion *cc, u64 now)
  * policer that we overrun. Only the second kind ends when we send no more than
  * what arrived, so try that. Returns the window, or 0 to leave it to the queue.
  */
-static u32 judge_loss(struct reb_congestion *cc, u64 now)
+static u32 judge_loss(struct reb_congestion *cc, u32 rtt_us, u64 now)
 {
 	u32 loss, arrived;
 
+	/* A full queue drops everyone's packets, however little one of them sends. */
+	if (long_queue(cc, rtt_us)) {
+		cc->trial.packets = 0;
+		if (cc->sample.packets >= SAMPLE_PACKETS)
+			cc->sample = (struct reb_tally){};
+		return 0;
+	}
 	if (cc->sample.packets < SAMPLE_PACKETS)
 		return cc->trial.packets ? cc->window : 0;
 	if (cc->trial.packets)
@@ -209,23 +261,40 @@ static u32 judge_loss(struct reb_congestion *cc, u64 now)
 	return 0;
 }
 
+static bool overflowing(const struct reb_congestion *cc)
+{
+	return exceeds(cc->recent, cc->background_loss + FLOOD_LOSS, 0);
+}
+
+/* Our bytes in the queue, if the window is used. */
+static u32 queued_bytes(const struct reb_congestion *cc, u32 rtt_us)
+{
+	return scale(cc->window, queue_in(cc, rtt_us), rtt_us);
+}
+
+static u32 target_bytes(const struct reb_congestion *cc, u32 rtt_us, unsigned int sharing)
+{
+	return min(scale(cc->window, QUEUE_US, rtt_us), 4 * cc->window) + QUEUE_BYTES / sharing;
+}
+
 static u32 follow_queue(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing)
 {
-	u32 queued = scale(cc->window, rtt_us - cc->base_rtt_us, rtt_us);
-	u32 target = min(scale(cc->window, QUEUE_US, rtt_us), 4 * cc->window) +
-		     QUEUE_BYTES / sharing;
+	u32 queued = queued_bytes(cc, rtt_us), target = target_bytes(cc, rtt_us, sharing);
 
 	if (queued > target) {
 		if (!cc->was_limited)
 			return cc->window;
 		cc->starting = false;
 		cc->calm_rounds = 0;
+		/* Giving way fully to what turns out to be a rival would stall the events. */
+		if (cc->company == REB_COMPANY_UNKNOWN && long_queue(cc, rtt_us) && !overflowing(cc))
+			target = min(target + HOLD_BYTES, queued);
 		if (queued < 2 * target)
 			return cc->window - (queued - target) / 2;
 		cc->settling = true;
 		return cc->window - min(queued - target, cc->window / 2);
 	}
-	if (!cc->limited || cc->starting)
+	if (!cc->limited || cc->starting || cc->round_start_us < cc->refilled_us)
 		return cc->window;
 	if (queued > target / 2) {
 		cc->calm_rounds = 0;
@@ -278,87 +347,115 @@ static u32 compete(struct reb_congestion *cc, unsigned int sharing, u64 now)
 		       window + PACKET / 2 / sharing, window + window / 2);
 }
 
-static bool long_queue(const struct reb_congestion *cc, u32 rtt_us)
+static void start_competing(struct reb_congestion *cc, unsigned int sharing, u64 now)
 {
-	u32 packets_us = scale(2 * FEW_PACKETS, REB_MS, max(cc->peak_rate, 1U));
-
-	return rtt_us - cc->base_rtt_us > (u64)LONG_QUEUE_US + packets_us;
+	cc->company = REB_COMPANY_RIVAL;
+	cc->starting = false;
+	cc->trial.packets = 0;
+	/* Take back our half of the link. */
+	cc->window = clamp_t(u32, scale(cc->peak_rate, cc->drain.rtt_us, 2 * REB_MS), cc->window,
+			     WINDOW_MAX);
+	start_curve(cc, cc->window, sharing, now);
 }
 
-/* A queue of our own, or of flows like us, shrinks once we have given way. */
-static void watch_competition(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing, u64 now)
+static void stop_competing(struct reb_congestion *cc, enum reb_company company)
 {
-	u32 queue_us = rtt_us - cc->base_rtt_us;
-
-	if (queue_us < QUEUE_US)
-		cc->competing = false;
-	if (cc->competing || !long_queue(cc, rtt_us) || !cc->was_limited) {
-		cc->queued_rounds = 0;
-	} else if (!cc->queued_rounds || queue_us < cc->first_queue_us - cc->first_queue_us / 4) {
-		cc->first_queue_us = queue_us;
-		cc->queued_rounds = scale(cc->window, queue_us, rtt_us) <=
-				    2 * FEW_PACKETS + scale(cc->window, 2 * QUEUE_US, rtt_us);
-	} else if (++cc->queued_rounds == LONG_QUEUE_ROUNDS) {
-		cc->competing = true;
-		cc->starting = false;
-		cc->trial.packets = 0;
-		/* Take back our half of the link. */
-		cc->window = clamp_t(u32, scale(cc->peak_rate, rtt_us, 2 * REB_MS), cc->window,
-				     WINDOW_MAX);
-		start_curve(cc, cc->window, sharing, now);
-	}
-}
-
-/*
- * A long round trip that outlasts a drain is another flow's queue, or a path that
- * has become longer. Only the path is the same at the next drain. Returns
- * whether it is.
- */
-static bool end_drain(struct reb_congestion *cc, u32 rtt_us)
-{
-	bool steady = max(rtt_us, cc->drained_rtt_us) - min(rtt_us, cc->drained_rtt_us) < STEADY_US;
-
-	cc->window = cc->drain_window;
-	cc->drained_rtt_us = rtt_us;
-	cc->competing &= long_queue(cc, rtt_us) && !steady;
-	if (cc->competing)
-		cc->next_base_rtt_us = cc->base_rtt_us;
-	else
-		cc->window = min(cc->window, scale(cc->peak_rate, cc->next_base_rtt_us + 2 * QUEUE_US,
+	if (competing(cc))
+		cc->window = min(cc->window, scale(cc->mean_rate, cc->base_rtt_us + 2 * QUEUE_US,
 						   REB_MS * 3 / 4));
-	cc->queued_rounds = 0;
-	cc->settling = true;
-	/* A queue that overflows is steady too. */
-	return steady && !cc->sample.lost && cc->background_loss < REB_LOSS_ONE / 50;
+	cc->company = company;
+}
+
+/* Each round plans anew, so a drain starts on the beat and from fresh figures. */
+static void plan_drain(struct reb_congestion *cc, u32 rtt_us, u64 now, u64 wall_us)
+{
+	u32 queue_us = queue_in(cc, rtt_us), beat_us = SLOW_BEAT_US;
+	u32 allowed = scale(cc->window, REB_MS, rtt_us);
+	struct reb_drain *drain = &cc->drain;
+
+	drain->start_us = REB_NEVER;
+	if (!cc->limited || cc->starting || queue_us < STEADY_US)
+		return;
+	/* A drain and its verdict take up to five round trips. */
+	if (cc->company != REB_COMPANY_SURE_RIVAL && rtt_us < FAST_BEAT_US / 6 &&
+	    (cc->company != REB_COMPANY_UNKNOWN || long_queue(cc, rtt_us)))
+		beat_us = FAST_BEAT_US;
+	drain->start_us = now + beat_us - (wall_us & (beat_us - 1));
+	drain->deep_us = 2 * queue_us;
+	drain->length_us = drain->deep_us + rtt_us + SKEW_US;
+	drain->rate = clamp_t(u32, cc->mean_rate, allowed / 2, allowed);
+	drain->rtt_us = rtt_us;
+	drain->lowest_us = 0;
+	drain->settled = cc->mean_rate >= allowed / 2 &&
+			 queued_bytes(cc, rtt_us) < target_bytes(cc, rtt_us, 1) + HOLD_BYTES * 3 / 2;
 }
 
 /*
- * The base round trip is measured anew from time to time, if need be with our
- * own queue drained. Returns whether that has decided the window.
+ * A long round trip that outlasts a drain is a rival's queue, or a path that has
+ * become longer. Only the path is the same at the next drain.
  */
-static bool renew_base(struct reb_congestion *cc, u32 rtt_us, u64 now)
+static void judge_drain(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing, u64 now)
 {
-	bool certain = true;
+	struct reb_drain *drain = &cc->drain;
+	u32 lowest_us = drain->lowest_us, last_us = drain->last_lowest_us, bound_us;
 
-	if (cc->drain_rounds) {
-		if (--cc->drain_rounds)
-			return true;
-		certain = end_drain(cc, rtt_us);
-	} else if (now < cc->base_end_us) {
+	/* A queue that overflows is steady too. */
+	if (max(lowest_us, last_us) - min(lowest_us, last_us) < STEADY_US &&
+	    !exceeds(cc->sample, cc->background_loss, 0))
+		cc->base_rtt_us = min(lowest_us, cc->next_base_rtt_us);
+	cc->next_base_rtt_us = min(lowest_us, rtt_us);
+	drain->last_lowest_us = lowest_us;
+
+	/* While we compete, much of the queue is ours and goes in any case. */
+	bound_us = queue_in(cc, drain->rtt_us);
+	bound_us = competing(cc) ? bound_us / 8 + QUEUE_US : bound_us / 3 * 2;
+
+	if (!competing(cc) && !long_queue(cc, drain->rtt_us))
+		cc->company = REB_COMPANY_UNKNOWN;
+	else if (overflowing(cc) || queue_in(cc, lowest_us) < bound_us)
+		stop_competing(cc, REB_COMPANY_CROWD);
+	else if (competing(cc))
+		cc->company = REB_COMPANY_SURE_RIVAL;
+	else if (drain->settled)
+		start_competing(cc, sharing, now);
+}
+
+/* Returns whether a drain is under way, or has just ended. */
+static bool draining(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing, u64 now)
+{
+	struct reb_drain *drain = &cc->drain;
+
+	if (now < drain->start_us)
 		return false;
-	} else if (cc->was_limited && cc->next_base_rtt_us > cc->base_rtt_us + STEADY_US) {
-		cc->drain_window = cc->window;
-		cc->drain_rounds = DRAIN_ROUNDS;
-		cc->window = max(scale(cc->window, cc->base_rtt_us, rtt_us) / 4 * 3, cc->window / 4);
+	if (cc->round_start_us < drain->start_us + drain->length_us)
 		return true;
-	}
-	if (!certain && cc->next_base_rtt_us > cc->base_rtt_us)
-		cc->base_rtt_us += (cc->next_base_rtt_us - cc->base_rtt_us) / 8;
-	else
+	drain->start_us = REB_NEVER;
+	if (!drain->lowest_us)
+		return false;
+	judge_drain(cc, rtt_us, sharing, now);
+	cc->refilled_us = now + drain->rtt_us;
+	return true;
+}
+
+/* Under load only drains can raise the base, since a queue would pass for the path. */
+static void renew_base(struct reb_congestion *cc, u32 rtt_us, u64 now)
+{
+	if (now < cc->base_end_us)
+		return;
+	if ((!cc->was_limited && !competing(cc)) || cc->next_base_rtt_us < cc->base_rtt_us + STEADY_US)
 		cc->base_rtt_us = cc->next_base_rtt_us;
 	cc->next_base_rtt_us = rtt_us;
 	cc->base_end_us = now + BASE_LIFETIME_US;
-	return true;
+}
+
+/* What the path once took says less and less about what it takes now. */
+static void fade(struct reb_congestion *cc, u32 rtt_us, u32 elapsed_us)
+{
+	u32 needed = rtt_us > 2 * cc->base_rtt_us + FLOODED_US && !competing(cc) ? cc->round_bytes :
+		     max(scale(cc->round_bytes, 3, 1), WINDOW_INITIAL);
+
+	if (!cc->limited && cc->window > needed)
+		cc->window -= scale(cc->window - needed, min(elapsed_us, FADE_US), FADE_US);
 }
 
 static u32 next_window(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing, u64 now)
@@ -367,20 +464,27 @@ static u32 next_window(struct reb_congestion *cc, u32 rtt_us, unsigned int shari
 
 	if (now < cc->frozen_until_us)
 		return WINDOW_MIN;
-	if (renew_base(cc, rtt_us, now))
-		return cc->window;
-	watch_competition(cc, rtt_us, sharing, now);
+	if (draining(cc, rtt_us, sharing, now)) {
+		if (competing(cc) || cc->drain.settled)
+			return cc->window;
+		window = follow_queue(cc, rtt_us, sharing);
+		return min(window, cc->window);
+	}
+	if (queue_in(cc, rtt_us) >= QUEUE_US)
+		cc->queued_us = now;
+	else if (competing(cc) && now - cc->queued_us > REB_SECOND)
+		stop_competing(cc, REB_COMPANY_UNKNOWN);
 	if (cc->settling) {
 		cc->settling = false;
 		return cc->window;
 	}
-	if (cc->competing)
+	if (competing(cc))
 		return compete(cc, sharing, now);
-	window = judge_loss(cc, now);
+	window = judge_loss(cc, rtt_us, now);
 	return window ? window : follow_queue(cc, rtt_us, sharing);
 }
 
-void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 now)
+void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 now, u64 wall_us)
 {
 	u32 elapsed_us = clamp_t(u64, now - cc->round_start_us, 1, U32_MAX);
 	u32 rtt_us = cc->round_rtt_us;
@@ -389,9 +493,19 @@ void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 n
 		return;
 	cc->delivery_rate = scale(cc->round_bytes, REB_MS, elapsed_us);
 	cc->peak_rate -= scale(cc->peak_rate, min(elapsed_us, REB_SECOND), 8 * REB_SECOND);
-	cc->peak_rate = max(cc->peak_rate, cc->delivery_rate);
+	/* Around a drain, a flow gets much less than its share and then much more. */
+	if (now < cc->drain.start_us && now >= cc->refilled_us) {
+		cc->peak_rate = max(cc->peak_rate, cc->delivery_rate);
+		cc->mean_rate = cc->mean_rate / 2 + DIV_ROUND_UP(cc->delivery_rate, 2);
+	}
+	renew_base(cc, rtt_us, now);
+	fade(cc, rtt_us, elapsed_us);
 	set_window(cc, next_window(cc, rtt_us, max(sharing, 1U), now), rtt_us);
+	if (now < cc->drain.start_us)
+		plan_drain(cc, rtt_us, now, wall_us);
 
+	while (cc->recent.packets > 2 * SAMPLE_PACKETS)
+		cc->recent = (struct reb_tally){ cc->recent.packets / 2, cc->recent.lost / 2 };
 	cc->was_limited = cc->limited;
 	cc->limited = false;
 	cc->round_start_us = now;
@@ -403,7 +517,6 @@ void reb_congestion_distrust(struct reb_congestion *cc, u64 now)
 {
 	cc->frozen_until_us = now + DISTRUST_US;
 	cc->starting = false;
-	cc->drain_rounds = 0;
 	cc->trial.packets = 0;
 	set_window(cc, WINDOW_MIN, max(cc->base_rtt_us, RTT_UNKNOWN_US));
 }

@@ -15,15 +15,36 @@ struct reb_tally {
 	u32 lost;
 };
 
+/* Who keeps the bottleneck's queue long, by what the last drain showed. */
+enum reb_company {
+	REB_COMPANY_UNKNOWN,
+	REB_COMPANY_CROWD,	/* flows like us, which drain with us */
+	REB_COMPANY_RIVAL,	/* a flow that fills the queue until it loses packets */
+	REB_COMPANY_SURE_RIVAL,	/* two drains in a row have shown it */
+};
+
+/* A spell of slow sending, which empties the queue if all who share it take part. */
+struct reb_drain {
+	u64 start_us;		/* REB_NEVER if none is planned */
+	u32 deep_us;		/* how long at half of the rate */
+	u32 length_us;		/* in all; the rest is at three quarters */
+	u32 rate;
+	u32 rtt_us;		/* before it */
+	u32 lowest_us;		/* the round trip of the packets sent in it */
+	u32 last_lowest_us;	/* likewise, of the drain before */
+	bool settled;		/* the window had found its level before it */
+};
+
 struct reb_congestion {
 	u32 window;		/* bytes that may be in flight */
 	u32 in_flight;
 	u32 peak_flight;
 	u32 rate;		/* pacing, in bytes a millisecond */
 	u32 delivery_rate;	/* likewise, of the last round */
+	u32 mean_rate;		/* of the last few */
 	u32 peak_rate;		/* the best of those, fading */
 	u32 base_rtt_us;	/* without a queue; 0 if unknown */
-	u32 next_base_rtt_us;	/* the lowest since base_end_us was set */
+	u32 next_base_rtt_us;	/* the lowest lately */
 	u64 base_end_us;
 	u64 pace_ns;		/* when the next packet is due */
 	u64 frozen_until_us;	/* no growth, after a false acknowledgement */
@@ -37,19 +58,18 @@ struct reb_congestion {
 	u64 sample_us;
 	struct reb_tally sample;
 	struct reb_tally trial;	/* the sample that began a trial; empty outside one */
+	struct reb_tally recent;	/* the last few dozen packets */
 	u32 trial_window;	/* the window before it */
 	u32 background_loss;	/* the loss that stays when we slow down */
 	u32 plateau;		/* while competing, the window at the last loss */
 	u64 plateau_us;		/* and when it is due again */
-	u32 drain_window;	/* the window before the drain */
-	u32 drained_rtt_us;	/* at the end of the last one */
-	u32 first_queue_us;	/* of the queued_rounds */
+	struct reb_drain drain;
+	u64 queued_us;		/* when there last was a queue */
+	u64 refilled_us;	/* when the last drain stops showing */
 	u16 calm_rounds;	/* since the last sign of congestion */
-	u8 queued_rounds;	/* in a row, with a long queue */
-	u8 drain_rounds;
+	u8 company;		/* enum reb_company */
 	bool settling;		/* the last change does not show yet */
 	bool starting;
-	bool competing;		/* with a flow that fills the queue */
 	bool limited;		/* most of the window was used in this round */
 	bool was_limited;
 };
@@ -69,9 +89,10 @@ void reb_congestion_rtt(struct reb_congestion *cc, u32 rtt_us, u64 now);
 
 /*
  * Ends a round. @sharing is the number of the session's routes that are
- * limited, and which therefore may be meeting in one bottleneck.
+ * limited, and which therefore may be meeting in one bottleneck. @wall_us is
+ * the time of day.
  */
-void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 now);
+void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 now, u64 wall_us);
 void reb_congestion_distrust(struct reb_congestion *cc, u64 now);
 
 #endif /* _REB_CORE_CONGESTION_H */

@@ -444,7 +444,8 @@ void reb_route_ack(struct reb_session *session, struct reb_route *route,
 	detect_loss(session, route);
 	if (latest->time_us >= route->cc.round_start_us) {
 		route->reorder_us -= route->reorder_us / 64;
-		reb_congestion_round(&route->cc, reb_session_limited_routes(session), now);
+		reb_congestion_round(&route->cc, reb_session_limited_routes(session), now,
+				     reb_host_wall_us(session));
 	}
 	retire(session, route);
 }

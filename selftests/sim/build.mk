@@ -2,15 +2,15 @@
 #
 # The protocol core, built natively: its simulation, its fuzzer and the sweeps.
 
-SIM_SOURCES := $(addprefix selftests/sim/,host.c network.c flow.c) \
+SIM_SOURCES := $(addprefix selftests/sim/,host.c network.c flow.c rival.c) \
 	$(filter-out %_x86.c,$(wildcard kmod/core/*.c)) \
 	$(if $(findstring x86_64,$(shell $(CC) -dumpmachine)),kmod/core/gf_x86.c)
 SIM_FLAGS := -Iselftests/native/shim -Ikmod -Iselftests -fno-strict-aliasing -Wno-sign-compare
 
 sim_test_SOURCES := $(SIM_SOURCES)
 sim_test_FLAGS := $(SIM_FLAGS)
-congestion_test_SOURCES := kmod/core/congestion.c
-congestion_test_FLAGS := $(SIM_FLAGS)
+sharing_test_SOURCES := $(SIM_SOURCES)
+sharing_test_FLAGS := $(SIM_FLAGS)
 core_fuzz_SOURCES := $(SIM_SOURCES)
 core_fuzz_FLAGS := $(SIM_FLAGS)
 

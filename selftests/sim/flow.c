@@ -104,7 +104,6 @@ static u64 serve_sender(struct sim_flow *flow)
 
 		if (!reb_channel_can_send(channel) || next_us >= flow->stop_us ||
 		    (flow->count && flow->sent == flow->count)) {
-			flow->closed = true;
 			release(flow, &flow->sender);
 			break;
 		}
@@ -137,7 +136,6 @@ static void receive_one(struct sim_flow *flow)
 		flow->latencies_us[flow->received] = sim.now - due_us(flow, flow->received);
 	flow->received++;
 	flow->bytes_received += size;
-	flow->last_us = sim.now;
 	reb_inbound_consume(channel, size);
 }
 
@@ -163,7 +161,7 @@ u64 sim_serve_flows(unsigned int side)
 
 		if (flow->from == side && flow->sender)
 			wake_us = min(wake_us, serve_sender(flow));
-		else if (flow->from != side && flow->receiver && !flow->stalled)
+		else if ((flow->from ^ 1U) == side && flow->receiver && !flow->stalled)
 			serve_receiver(flow);
 	}
 	return wake_us;
@@ -177,6 +175,43 @@ bool sim_flows_finished(void)
 		if (!sim.flows[i].finished && !sim.flows[i].error)
 			return false;
 	return true;
+}
+
+u64 sim_warm_up(u32 idle_s)
+{
+	struct sim_link *link = &sim.sides[1].uplinks[0].in, limited = *link;
+	unsigned int side;
+
+	link->rate_kbit = 1000000;
+	link->queue = 0;
+	for (side = 0; side < sim.side_count; side += 2)
+		sim_add_flow(&(struct sim_flow){
+			.from = side, .size_min = 1990, .count = 40000 / sim.side_count,
+			.stop_us = REB_NEVER,
+		});
+	while (!sim_flows_finished())
+		sim_run_until(sim.now + REB_SECOND);
+	*link = limited;
+	sim_run_until(sim.now + (u64)idle_s * REB_SECOND);
+	return sim.now + REB_SECOND;
+}
+
+double sim_poorest_share(u64 end_us)
+{
+	u64 before[SIM_FLOWS] = {}, poorest = U64_MAX, total = 0;
+	unsigned int running = 0, i;
+
+	for (i = 0; i < sim.flow_count; i++)
+		before[i] = sim.flows[i].bytes_received;
+	sim_run_until(end_us);
+	for (i = 0; i < sim.flow_count; i++) {
+		if (sim.flows[i].finished)
+			continue;
+		poorest = min(poorest, sim.flows[i].bytes_received - before[i]);
+		total += sim.flows[i].bytes_received - before[i];
+		running++;
+	}
+	return total ? (double)poorest * running / (double)total : 0;
 }
 
 static int compare(const void *a, const void *b)

@@ -68,22 +68,22 @@ void reb_host_page_free(void *page)
 	kfree(page);
 }
 
-static struct sim_side *side_of(struct reb_session *session)
-{
-	return container_of(session, struct sim_side, session);
-}
-
 bool reb_host_charge(struct reb_channel *channel, int bytes)
 {
 	if (bytes > 0 && sim.allocation_failure > 0 && sim_random() < sim.allocation_failure)
 		return false;
-	side_of(channel->session)->charged += bytes;
+	sim_side_of(channel->session)->charged += bytes;
 	return true;
 }
 
 unsigned int reb_host_path_mtu(struct reb_session *session, struct reb_path path)
 {
 	return 1472;
+}
+
+u64 reb_host_wall_us(struct reb_session *session)
+{
+	return sim.now + sim_side_of(session)->clock_ahead_us;
 }
 
 void reb_host_route_changed(struct reb_session *session, const struct reb_route *route)
@@ -113,7 +113,7 @@ static void accepted(struct sim_side *side, struct sim_end *end)
 {
 	struct sim_flow *flow = &sim.flows[end->channel.peer_port % SIM_FLOWS];
 
-	if (end->channel.peer_port >= sim.flow_count || side == &sim.sides[flow->from] ||
+	if (end->channel.peer_port >= sim.flow_count || side != &sim.sides[flow->from ^ 1] ||
 	    flow->receiver)
 		return;
 	end->flow = flow;
@@ -156,22 +156,43 @@ void sim_leave(struct sim_side *side)
 				     (u64)session->channel_count * REB_PIECE_MEMORY);
 }
 
+static unsigned int add_sides(void)
+{
+	unsigned int edge = sim.side_count;
+
+	sim_check(edge < ARRAY_SIZE(sim.sides));
+	for (; sim.side_count < edge + 2; sim.side_count++) {
+		sim.sides[sim.side_count] = (struct sim_side){};
+		reb_session_init(&sim.sides[sim.side_count].session, PEER_MEMORY, sim.now);
+	}
+	return edge;
+}
+
+unsigned int sim_add_edge(u32 delay_us)
+{
+	unsigned int edge = add_sides();
+
+	sim_add_uplink(edge, delay_us);
+	return edge;
+}
+
 void sim_init(u64 seed)
 {
 	static bool coder_ready;
 
 	if (!coder_ready)
 		coder_ready = reb_rs_init();
-	sim = (struct sim){ .now = REB_SECOND, .buffer = 4 << 20 };
+	memset(&sim, 0, offsetof(struct sim, flows));
+	sim.now = REB_SECOND;
+	sim.buffer = 4 << 20;
 	sim_seed(seed);
-	reb_session_init(&sim.sides[0].session, PEER_MEMORY, sim.now);
-	reb_session_init(&sim.sides[1].session, PEER_MEMORY, sim.now);
+	add_sides();
 }
 
 /* As rebd does: the direct routes, those that share no uplink first, and then relayed ones. */
 static void install_routes(unsigned int index)
 {
-	unsigned int locals = sim.sides[index].uplink_count, remotes = sim.sides[!index].uplink_count;
+	unsigned int locals = sim_site(index)->uplink_count, remotes = sim_site(index ^ 1)->uplink_count;
 	unsigned int direct = min(locals * remotes, REB_ROUTES_MAX - (sim.has_relay ? 4U : 0U));
 	unsigned int count = direct + (sim.has_relay ? min(locals * remotes, 4U) : 0), i;
 	struct sim_side *side = sim_enter(index);
@@ -192,8 +213,10 @@ static void install_routes(unsigned int index)
 
 void sim_connect(void)
 {
-	install_routes(0);
-	install_routes(1);
+	unsigned int i;
+
+	for (i = 0; i < sim.side_count; i++)
+		install_routes(i);
 }
 
 void sim_finish(void)
@@ -201,7 +224,7 @@ void sim_finish(void)
 	struct reb_channel *channel, *next;
 	unsigned int i;
 
-	for (i = 0; i < 2; i++) {
+	for (i = 0; i < sim.side_count; i++) {
 		struct sim_side *side = sim_enter(i);
 
 		reb_session_abort(&side->session, ECONNRESET);
@@ -213,6 +236,7 @@ void sim_finish(void)
 	}
 	for (i = 0; i < sim.flow_count; i++)
 		free(sim.flows[i].latencies_us);
+	sim_stop_rival();
 	sim_drop_packets();
 	sim_check(!sim.allocated);
 }

@@ -5,7 +5,6 @@
 
 #define HOPS_MAX	4
 #define WIRE_OVERHEAD	42	/* Ethernet, IPv4 and UDP */
-#define FULL_PACKET	1514
 
 struct flight {
 	u64 due_us;
@@ -13,7 +12,7 @@ struct flight {
 	struct sim_link *hops[HOPS_MAX];
 	u8 hop_count;
 	u8 hop;
-	u8 to;
+	u16 to;
 	struct reb_packet packet;
 	u8 frames[];
 };
@@ -92,20 +91,28 @@ static u64 sending_ns(const struct sim_link *link, unsigned int bytes)
 	return link->rate_kbit ? bytes * 8000000ULL / link->rate_kbit : 0;
 }
 
+u64 sim_link_send(struct sim_link *link, unsigned int bytes)
+{
+	u64 now_ns = sim.now * 1000;
+
+	link->busy_ns = max(link->busy_ns, now_ns);
+	if (link->cut || (link->mtu && bytes > WIRE_OVERHEAD + link->mtu) || loses(link) ||
+	    (link->queue && link->busy_ns - now_ns > link->queue * sending_ns(link, SIM_FULL_PACKET)))
+		return 0;
+	link->busy_ns += sending_ns(link, bytes);
+	return link->busy_ns / 1000 + link->delay_us + sim_between(0, link->jitter_us);
+}
+
 static void cross(struct flight *flight)
 {
 	unsigned int size = reb_path_overhead(flight->packet.path) + flight->packet.len;
 	struct sim_link *link = flight->hops[flight->hop++];
-	u64 now_ns = sim.now * 1000;
 
-	link->busy_ns = max(link->busy_ns, now_ns);
-	if (link->cut || (link->mtu && size > link->mtu) || loses(link) ||
-	    (link->queue && link->busy_ns - now_ns > link->queue * sending_ns(link, FULL_PACKET))) {
+	flight->due_us = sim_link_send(link, WIRE_OVERHEAD + size);
+	if (!flight->due_us) {
 		free(flight);
 		return;
 	}
-	link->busy_ns += sending_ns(link, WIRE_OVERHEAD + size);
-	flight->due_us = link->busy_ns / 1000 + link->delay_us + sim_between(0, link->jitter_us);
 	push(flight);
 	if (link->duplicate > 0 && sim_random() < link->duplicate)
 		push(copy_of(flight, flight->frames));
@@ -113,9 +120,9 @@ static void cross(struct flight *flight)
 
 void reb_host_transmit(struct reb_session *session, const struct reb_packet *packet)
 {
-	unsigned int from = session == &sim.sides[1].session;
+	unsigned int from = sim_side_of(session) - sim.sides;
 	struct reb_path path = packet->path;
-	struct flight flight = { .to = !from, .packet = *packet };
+	struct flight flight = { .to = from ^ 1, .packet = *packet };
 
 	sim_check(reb_path_overhead(path) + packet->len <= reb_host_path_mtu(session, path));
 	sim.sides[from].wire_bytes += WIRE_OVERHEAD + reb_path_overhead(path) + packet->len;
@@ -124,12 +131,12 @@ void reb_host_transmit(struct reb_session *session, const struct reb_packet *pac
 	if (!path.relay && sim.direct_blocked)
 		return;
 
-	flight.hops[flight.hop_count++] = &sim.sides[from].uplinks[path.local].out;
+	flight.hops[flight.hop_count++] = &sim_site(from)->uplinks[path.local].out;
 	if (path.relay) {
 		flight.hops[flight.hop_count++] = &sim.relay.in;
 		flight.hops[flight.hop_count++] = &sim.relay.out;
 	}
-	flight.hops[flight.hop_count++] = &sim.sides[!from].uplinks[path.remote].in;
+	flight.hops[flight.hop_count++] = &sim_site(from ^ 1)->uplinks[path.remote].in;
 	flight.packet.path.local = path.remote;
 	flight.packet.path.remote = path.local;
 	cross(copy_of(&flight, packet->frames));
@@ -149,21 +156,35 @@ static void arrive(struct flight *flight)
 	sim_leave(side);
 }
 
+static unsigned int next_to_wake(void)
+{
+	unsigned int first = 0, i;
+
+	for (i = 1; i < sim.side_count; i++)
+		if (sim.sides[i].wake_us < sim.sides[first].wake_us)
+			first = i;
+	return first;
+}
+
 void sim_run_until(u64 end_us)
 {
-	sim_leave(sim_enter(0));
-	sim_leave(sim_enter(1));
-	for (;;) {
-		unsigned int side = sim.sides[1].wake_us < sim.sides[0].wake_us;
-		u64 packet_us = flight_count ? flights[0]->due_us : REB_NEVER;
-		u64 next_us = min(packet_us, sim.sides[side].wake_us);
+	unsigned int side;
 
+	for (side = 0; side < sim.side_count; side++)
+		sim_leave(sim_enter(side));
+	for (;;) {
+		u64 rival_us = sim_serve_rival();
+		u64 packet_us = flight_count ? flights[0]->due_us : REB_NEVER;
+		u64 next_us = min(packet_us, rival_us);
+
+		side = next_to_wake();
+		next_us = min(next_us, sim.sides[side].wake_us);
 		if (next_us > end_us)
 			break;
 		sim.now = max(sim.now, next_us);
 		if (next_us == packet_us)
 			arrive(pop());
-		else
+		else if (next_us == sim.sides[side].wake_us)
 			sim_leave(sim_enter(side));
 	}
 	sim.now = max(sim.now, end_us);

@@ -5,6 +5,9 @@
  *
  * As on the reference network, every uplink leads to one router. A relay is one
  * more uplink there, which a relayed packet crosses in both directions.
+ *
+ * Side 0 is an edge and side 1 the core. Each further edge is another such pair
+ * of sides, whose odd one uses the uplinks of side 1.
  */
 #ifndef REB_SIM_H
 #define REB_SIM_H
@@ -16,7 +19,9 @@
 
 #define SIM_RELAY	3	/* its node number */
 #define SIM_PORT	1
-#define SIM_FLOWS	16
+#define SIM_EDGES	200
+#define SIM_FLOWS	(2 * SIM_EDGES)
+#define SIM_FULL_PACKET	1514	/* on the wire */
 
 /* One direction of an uplink. */
 struct sim_link {
@@ -39,7 +44,7 @@ struct sim_uplink {
 
 /* A stream of numbered messages over a channel of its own. */
 struct sim_flow {
-	u8 from;		/* the side that connects and sends */
+	u16 from;		/* the side that connects and sends */
 	bool encrypt;
 	bool stalled;		/* the receiver does not read */
 	u32 size_min, size_max;
@@ -51,9 +56,8 @@ struct sim_flow {
 	struct sim_end *sender, *receiver;
 	u32 sent, received;
 	u64 bytes_received;
-	u64 last_us;		/* of the last receipt */
 	u32 *latencies_us;	/* if there is an interval */
-	bool closed, finished;
+	bool finished;
 	int error;
 };
 
@@ -67,17 +71,17 @@ struct sim_side {
 	struct sim_uplink uplinks[REB_UPLINKS_MAX];
 	unsigned int uplink_count;
 	u64 wake_us;
+	u64 clock_ahead_us;	/* of its time of day */
 	u64 wire_bytes;		/* sent, with Ethernet, IP and UDP headers */
 	u64 charged;
 };
 
 struct sim {
 	u64 now;
-	struct sim_side sides[2];
+	unsigned int side_count;
 	struct sim_uplink relay;
 	bool has_relay;
 	bool direct_blocked;
-	struct sim_flow flows[SIM_FLOWS];
 	unsigned int flow_count;
 	u32 buffer;		/* the size of send and receive buffers */
 
@@ -87,6 +91,10 @@ struct sim {
 
 	/* Called for each packet that is sent, if set. */
 	void (*tap)(unsigned int side, const struct reb_packet *packet);
+
+	/* Cleared as they are added, since a fuzzer starts over for each input. */
+	struct sim_flow flows[SIM_FLOWS];
+	struct sim_side sides[2 * SIM_EDGES];
 };
 
 extern struct sim sim;
@@ -108,6 +116,9 @@ u32 sim_between(u32 low, u32 high);
 /* Starts over at one second, with no uplinks. */
 void sim_init(u64 seed);
 
+/* Adds an edge with one uplink, and returns its side. */
+unsigned int sim_add_edge(u32 delay_us);
+
 /* Installs every route, and the keys. */
 void sim_connect(void);
 
@@ -127,6 +138,9 @@ void sim_set_cut(struct sim_uplink *uplink, bool cut);
 /* Two uplinks of 10 and 15 ms on each side, and a relay at 5 ms. */
 void sim_reference_network(void);
 
+/* Returns when a packet of @bytes arrives, or 0 if it is lost. */
+u64 sim_link_send(struct sim_link *link, unsigned int bytes);
+
 void sim_run_until(u64 end_us);
 void sim_drop_packets(void);
 
@@ -139,6 +153,34 @@ bool sim_flows_finished(void);
 
 /* Sorts the latencies, and returns the one that @share of them do not exceed. */
 u32 sim_latency_us(struct sim_flow *flow, double share);
+
+/*
+ * Every edge sends while the core's uplink has no limits, which leaves it with a
+ * large window. Returns the time @idle_s later.
+ */
+u64 sim_warm_up(u32 idle_s);
+
+/* Runs until @end_us. Returns the poorest running flow's bytes meanwhile, over the mean. */
+double sim_poorest_share(u64 end_us);
+
+/* rival.c: a TCP upload with CUBIC, whose round trip is @link and @beyond_us. */
+void sim_start_rival(struct sim_link *link, u32 beyond_us);
+void sim_stop_rival(void);
+u64 sim_rival_bytes(void);
+
+/* Takes the news that is due and sends. Returns when there is more. */
+u64 sim_serve_rival(void);
+
+/* The side whose uplinks @side uses. */
+static inline struct sim_side *sim_site(unsigned int side)
+{
+	return &sim.sides[side % 2 ? 1 : side];
+}
+
+static inline struct sim_side *sim_side_of(struct reb_session *session)
+{
+	return container_of(session, struct sim_side, session);
+}
 
 static inline u64 sim_counter(unsigned int side, enum reb_counter counter)
 {

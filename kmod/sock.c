@@ -301,6 +301,8 @@ void reb_sock_describe(struct reb_sock *rs, struct reb_info *info, u64 *unacked,
 	*unread = 0;
 	if (READ_ONCE(rs->sk.sk_state) == TCP_LISTEN)
 		info->state = REB_STATE_LISTENING;
+	if (READ_ONCE(rs->channel.flags) & REB_CHANNEL_F_ENCRYPT)
+		info->flags = REB_INFO_F_ENCRYPTED;
 	rcu_read_lock();
 	peer = rcu_dereference(rs->peer);
 	if (peer) {

@@ -154,7 +154,9 @@ TEST_F(option, a_listener_that_encrypts_gets_no_plaintext)
 {
 	int listener = listener_in("eng1"), client = socket_in("sen1", 0), server;
 
+	EXPECT_FALSE(encrypted(listener));
 	ASSERT_OK(set_option(listener, SOL_REB, REB_ENCRYPT, 1));
+	EXPECT_TRUE(encrypted(listener));
 	ASSERT_OK(connect_to(client, ENG1, port_of(listener)));
 	server = MUST(accept(listener, NULL, NULL));
 	EXPECT_FALSE(crosses_in_clear(client, server, "from a careless client"));

@@ -66,7 +66,8 @@ bool reb_key_seal(const struct reb_key *key, const struct reb_header *header, co
 					 be64_to_cpu(header->number), key->send_cipher);
 		return true;
 	}
-	memcpy(body, frames, len);
+	if (frames != body)
+		memcpy(body, frames, len);
 	if (crypto_shash_tfm_digest(key->send_mac, out, sizeof(*header) + len, digest))
 		return false;
 	memcpy(body + len, digest, REB_TAG_LEN);

@@ -38,7 +38,7 @@ struct reb_key *reb_key_create(const struct reb_key_material *material);
 /* For a key that was never installed. */
 void reb_key_free(struct reb_key *key);
 
-/* Writes the packet for @header and @len bytes of @frames to @out. */
+/* Writes the packet for @header and @len bytes of @frames to @out, where they may be already. */
 bool reb_key_seal(const struct reb_key *key, const struct reb_header *header, const u8 *frames,
 		  unsigned int len, u8 *out);
 

@@ -274,6 +274,18 @@ static void send_looped(struct reb_peer *peer, const struct reb_packet *packet)
 	__skb_queue_tail(&peer->session->looped, skb);
 }
 
+/* send_direct() will ask for the same room, and so get the same place. */
+u8 *reb_host_frames(struct reb_session *session, struct reb_path path, unsigned int len)
+{
+	struct page_frag *frag = NULL;
+
+	if (likely(!reb_peer_of(session)->self && !path.relay))
+		frag = room_for(__this_cpu_read(senders), REB_PACKET_OVERHEAD + len);
+	if (unlikely(!frag))
+		return session->scratch->frames;
+	return page_address(frag->page) + frag->offset + sizeof(struct reb_header);
+}
+
 void reb_host_transmit(struct reb_session *session, const struct reb_packet *packet)
 {
 	struct reb_peer *peer = reb_peer_of(session);

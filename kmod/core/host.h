@@ -64,6 +64,12 @@ struct reb_scratch {
 void *reb_host_page_alloc(gfp_t gfp);
 void reb_host_page_free(void *page);
 
+/*
+ * Where to build @len bytes of frames for the very next packet, which takes @path
+ * and is not encrypted: in their final place if possible, or else in the scratch.
+ */
+u8 *reb_host_frames(struct reb_session *session, struct reb_path path, unsigned int len);
+
 void reb_host_transmit(struct reb_session *session, const struct reb_packet *packet);
 
 /* The largest UDP payload that the first link of @path takes. */

@@ -11,7 +11,6 @@
 
 static void transmit(struct reb_session *session, struct reb_packet *packet)
 {
-	packet->frames = session->scratch->frames;
 	packet->encrypted = session->encrypting;
 	reb_count(session, packets_sent);
 	reb_count_add(session, bytes_sent, REB_PACKET_OVERHEAD + packet->len);
@@ -25,11 +24,13 @@ static bool doubts_way_back(const struct reb_session *session, const struct reb_
 				  !reb_session_best_route(session));
 }
 
-struct reb_sent *reb_output_packet(struct reb_session *session, struct reb_route *route,
-				   enum reb_cargo cargo, unsigned int len, unsigned int how)
+static struct reb_sent *send_tracked(struct reb_session *session, struct reb_route *route,
+				     enum reb_cargo cargo, const u8 *frames, unsigned int len,
+				     unsigned int how)
 {
 	struct reb_packet packet = {
-		.path = route->path, .len = len, .mtu_probe = cargo == REB_CARGO_MTU_PROBE,
+		.path = route->path, .frames = frames, .len = len,
+		.mtu_probe = cargo == REB_CARGO_MTU_PROBE,
 		.alone = how & REB_SEND_ALONE,
 		.flags = (how & REB_SEND_LAST ? REB_PACKET_F_ACK_NOW : 0) |
 			 (doubts_way_back(session, route) ? REB_PACKET_F_ACK_WIDELY : 0),
@@ -42,11 +43,18 @@ struct reb_sent *reb_output_packet(struct reb_session *session, struct reb_route
 	return sent;
 }
 
+struct reb_sent *reb_output_packet(struct reb_session *session, struct reb_route *route,
+				   enum reb_cargo cargo, unsigned int len, unsigned int how)
+{
+	return send_tracked(session, route, cargo, session->scratch->frames, len, how);
+}
+
 void reb_output_untracked(struct reb_session *session, struct reb_path path, unsigned int lane,
 			  unsigned int len)
 {
 	struct reb_packet packet = {
-		.path = path, .len = len, .number = reb_session_next_number(session, lane),
+		.path = path, .frames = session->scratch->frames, .len = len,
+		.number = reb_session_next_number(session, lane),
 	};
 
 	transmit(session, &packet);
@@ -64,17 +72,23 @@ static void load_source(struct reb_scratch *scratch, struct reb_segment *segment
 		scratch->in[i] = scratch->source + (size_t)i * block_len;
 }
 
-/* Returns the length of the frame. @loaded tells whether the scratch has the source. */
-static unsigned int put_block(struct reb_scratch *scratch, struct reb_segment *segment, u8 index,
-			      bool retransmission, bool *loaded)
+/* The last source block goes without its padding. */
+static unsigned int len_of_block(const struct reb_segment *segment, u8 index)
 {
-	unsigned int block_len = DIV_ROUND_UP(segment->len, segment->k), len = block_len;
-	struct reb_block_frame *frame;
+	unsigned int block_len = DIV_ROUND_UP(segment->len, segment->k);
+
+	return index == segment->k - 1 ? segment->len - index * block_len : block_len;
+}
+
+/* @loaded tells whether the scratch has the source. */
+static void put_block(struct reb_scratch *scratch, u8 *at, struct reb_segment *segment, u8 index,
+		      bool retransmission, bool *loaded)
+{
+	unsigned int block_len = DIV_ROUND_UP(segment->len, segment->k);
+	unsigned int len = len_of_block(segment, index);
+	struct reb_block_frame *frame = reb_put_frame(at, REB_FRAME_BLOCK, sizeof(*frame) + len);
 	u8 *data;
 
-	if (index == segment->k - 1)
-		len = segment->len - index * block_len;
-	frame = reb_put_frame(scratch->frames, REB_FRAME_BLOCK, sizeof(*frame) + len);
 	frame->channel = cpu_to_be32(segment->channel->peer_id.id);
 	frame->offset = cpu_to_be64(segment->offset);
 	frame->len = cpu_to_be16(segment->len);
@@ -91,7 +105,6 @@ static unsigned int put_block(struct reb_scratch *scratch, struct reb_segment *s
 		*loaded = true;
 		reb_rs_encode(&scratch->work, segment->k, scratch->in, 1, &index, &data, len);
 	}
-	return sizeof(struct reb_frame) + sizeof(*frame) + len;
 }
 
 void reb_output_segment(struct reb_session *session, struct reb_segment *segment,
@@ -109,12 +122,14 @@ void reb_output_segment(struct reb_session *session, struct reb_segment *segment
 		reb_upkeep_used(session, route);
 		for (left = plan->blocks[i]; left; left--) {
 			u8 index = reb_segment_next_index(segment);
-			unsigned int len = put_block(session->scratch, segment, index,
-						     retransmission, &loaded);
+			unsigned int len = REB_BLOCK_OVERHEAD + len_of_block(segment, index);
+			u8 *frames = session->encrypting ? session->scratch->frames :
+				     reb_host_frames(session, route->path, len);
 			struct reb_sent *sent;
 
-			sent = reb_output_packet(session, route, REB_CARGO_BLOCK, len,
-						 how | (left == 1 ? REB_SEND_LAST : 0));
+			put_block(session->scratch, frames, segment, index, retransmission, &loaded);
+			sent = send_tracked(session, route, REB_CARGO_BLOCK, frames, len,
+					    how | (left == 1 ? REB_SEND_LAST : 0));
 			if (!sent)
 				break;
 			sent->segment = segment;

@@ -17,8 +17,7 @@
 #define PROOF_PACKETS	128			/* this many */
 #define CROWDED_MIN_US	(12 * REB_MS)		/* congestion control keeps less */
 #define FINER_CUTS	2		/* tried beyond the fewest blocks */
-#define BLOCK_COST	(42 + REB_PACKET_OVERHEAD + BLOCK_HEADER)	/* with IP and Ethernet */
-#define BLOCK_HEADER	((unsigned int)(sizeof(struct reb_frame) + sizeof(struct reb_block_frame)))
+#define BLOCK_COST	(42 + REB_PACKET_OVERHEAD + REB_BLOCK_OVERHEAD) /* with IP and Ethernet */
 
 /*
  * The risk of one attempt, by the retransmissions that there is time for. All
@@ -204,7 +203,7 @@ unsigned int reb_plan_block_max(const struct reb_plan *plan)
 
 	for (i = 1; i < plan->count; i++)
 		room = min(room, reb_route_room(plan->routes[i]));
-	return room - BLOCK_HEADER;
+	return room - REB_BLOCK_OVERHEAD;
 }
 
 /* How many blocks to send so that @need arrive: the negative binomial distribution. */

@@ -97,6 +97,8 @@ struct reb_block_frame {
 } __packed;
 
 #define REB_BLOCK_F_RETRANSMITTED 0x80
+#define REB_BLOCK_OVERHEAD \
+	((unsigned int)(sizeof(struct reb_frame) + sizeof(struct reb_block_frame)))
 
 /* 64 blocks of this fit the smallest packet, through a relay too. */
 #define REB_SEGMENT_MAX		28672

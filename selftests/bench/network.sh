@@ -130,6 +130,21 @@ measure_share() {
 	record cubic_mbit_s "$(figure received-5001 mbit_s)"
 }
 
+measure_share_events() {
+	local seconds
+	seconds=$(scaled 30)
+	network sen1:10ms sen2:5ms eng1:10ms && NODES=(sen1 eng1)
+	shape 1 rate 20mbit limit 100
+	start_subject --encrypt
+	receive_events
+	start_sender 5000 "${EVENTS[@]}" --deadline 50ms --duration "${seconds}s"
+	SUBJECT=tcp-cubic start_subject
+	start_bulk 5001 "$seconds"
+	finish 5000
+	stop_receiver 5001
+	record_figures received-5000 p50_ms p99_ms max_ms
+}
+
 # measure_idle NODES: the two minutes that start 5 s after a channel's last message.
 measure_idle() {
 	local before

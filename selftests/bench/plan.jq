@@ -50,6 +50,8 @@ def network:
 	 {name: "share-core", about: "all routes beside CUBIC on the core's link", run: "share core"} |
 	 .show = ["mbit_s", "cubic_mbit_s"] |
 	 .targets = [at_least("cubic_mbit_s"; 6.5), at_least("mbit_s"; 5)]),
+	{name: "share-events", about: "events on one route beside CUBIC", run: "share_events",
+	 subjects: ["reb", "tcp-cubic", "tcp-bbr"], show: ["p50_ms", "p99_ms"]},
 	(3, 1000 |
 	 {name: "idle-\(.)", about: "an idle channel, \(.) nodes configured", run: "idle \(.)",
 	  show: ["kbit_s"], targets: [at_most("kbit_s"; 2)]}),
@@ -62,8 +64,7 @@ def cpu:
 	 {name: "cpu-\(.[0])", about: "\(.[1]), flat out", run: "cpu \(.[0]) \(.[2])",
 	  subjects: $all, show: ["instructions", "crypto", "not_crypto"],
 	  targets: [at_most("instructions"; .[3]) + {per: "wireguard"},
-		    at_most("not_crypto"; 1) +
-		    {subject: "reb-hmac", per: "reb", per_figure: "instructions"}]}),
+		    at_most("not_crypto"; 1) + {subject: "reb-hmac", per: "reb"}]}),
 	(200, 1990 |
 	 {name: "cpu-ping-\(.)", about: "\(.) B, there and back", run: "ping \(.)",
 	  subjects: $all, show: ["instructions"]}),

@@ -85,8 +85,7 @@ describe_machine() {
 	printf 'machine host %s\n' \
 		"kernel $(< "$("$here/../guest/kernels.sh" "$kernel")/release")" \
 		"qemu QEMU $(qemu-system-x86_64 --version | awk 'NR == 1 { print $4 }')" \
-		"cpu $(sed -n '/^model name/ { s/.*: //p; q }' /proc/cpuinfo)" \
-		"minutes $(((SECONDS + 30) / 60))"
+		"cpu $(sed -n '/^model name/ { s/.*: //p; q }' /proc/cpuinfo)"
 }
 
 for pattern; do

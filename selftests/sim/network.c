@@ -118,6 +118,11 @@ static void cross(struct flight *flight)
 		push(copy_of(flight, flight->frames));
 }
 
+u8 *reb_host_frames(struct reb_session *session, struct reb_path path, unsigned int len)
+{
+	return session->scratch->frames;
+}
+
 void reb_host_transmit(struct reb_session *session, const struct reb_packet *packet)
 {
 	unsigned int from = sim_side_of(session) - sim.sides;

@@ -62,10 +62,20 @@ source_tree() {
 	rm -r "${1:?}/usr/share"
 }
 
+# What KASAN and UBSAN leave out, since starting programs and the other checks spend
+# their time there. They cover the module and what handles its memory: the network
+# stack, crypto, timers, work and wait queues, locks, poll, splice and most of lib/.
+UNCHECKED='arch/x86/kernel/% arch/x86/mm/% arch/x86/events/% arch/x86/entry/% drivers/acpi/%
+	drivers/base/% drivers/pci/% drivers/tty/% fs/% kernel/events/% kernel/fork kernel/exit
+	kernel/extable kernel/locking/lockdep kernel/rcu/% kernel/sched/core kernel/sched/fair
+	kernel/sched/build_policy kernel/stacktrace kernel/trace/% lib/debugobjects
+	lib/maple_tree mm/%'
+CHECKED='fs/eventpoll fs/select fs/splice'
+
 debug() {
-	local dir=$1 source option
+	local dir=$1 source option sanitize
 	source=$("$0" source)
-	say "building the debug kernel, once: about 18 CPU-minutes"
+	say "building the debug kernel, once: about 17 CPU-minutes"
 	mkdir -p "$dir/build"
 	local make=(make -s -C "$source" O="$dir/build")
 	"${make[@]}" tinyconfig >/dev/null
@@ -74,7 +84,10 @@ debug() {
 	while read -r option; do
 		grep -qxF "$option" "$dir/build/.config" || die "the debug kernel lacks $option"
 	done < <(grep '^CONFIG' "$here/debug.config")
-	"${make[@]}" -j"$(nproc)" bzImage modules >&2
+	# Kbuild expands this for each object, and "n" turns the sanitizer off.
+	sanitize="\$(if \$(filter $UNCHECKED,\$(filter-out $CHECKED,\$(basename \$@))),n)"
+	KASAN_SANITIZE=$sanitize UBSAN_SANITIZE=$sanitize KCFLAGS=-Wno-frame-larger-than \
+		"${make[@]}" -j"$(nproc)" bzImage modules >&2
 	"${make[@]}" INSTALL_MOD_PATH="$dir" modules_install >&2
 	ln -sf build/arch/x86/boot/bzImage "$dir/vmlinuz"
 	cp "$dir/build/include/config/kernel.release" "$dir/release"
@@ -84,7 +97,8 @@ case ${1:-} in
 6.1)	dir=$cache/6.1;    fill=(stock "$dir" amd64) ;;
 6.12)	dir=$cache/6.12;   fill=(stock "$dir" 6.12-amd64) ;;
 source)	dir=$cache/source; fill=(source_tree "$dir") ;;
-debug)	dir=$cache/debug-$(sha256sum < "$here/debug.config" | cut -c1-12)
+debug)	dir=$cache/debug-$(cat "$here/debug.config" - <<< "$UNCHECKED $CHECKED" |
+			   sha256sum | cut -c1-12)
 	fill=(debug "$dir") ;;
 *)	die "usage: kernels.sh 6.1 | 6.12 | debug | source" ;;
 esac

@@ -80,7 +80,7 @@ write_job() {
 		printf 'export %s=%q\n' "$name" "${!name}"
 	done
 	printf 'export REB_GUEST=%q\n' "$clock"
-	if [ "$clock" = icount ] && [ "$kernel" != debug ]; then
+	if [ "$clock" = icount ] || [ "$kernel" = debug ]; then
 		busy_files | sort -u | xargs -d '\n' printf 'busy+=(%q)\n'
 	fi
 	printf 'job=(%s)\n' "${*@Q}"
@@ -123,16 +123,21 @@ else
 fi
 qemu+=(-serial chardev:job)
 
+# The debug kernel clears and poisons much memory. With these two features it would do so
+# by string instructions on bytes, which QEMU runs one byte at a time.
+cpu=max
+[ "$kernel" != debug ] || cpu+=,-erms,-fsrm
+
 if [ ! "$smp" ]; then
 	# Without the periodic tick the clock leaps while the guest waits for a file.
 	clock=icount append+=" nohz=off"
-	qemu+=(-accel tcg -icount "shift=0,sleep=off" -rtc clock=vm -smp 1 -cpu max)
+	qemu+=(-accel tcg -icount "shift=0,sleep=off" -rtc clock=vm -smp 1 -cpu "$cpu")
 elif [ -w /dev/kvm ] && grep -qwE 'vmx|svm' /proc/cpuinfo; then
 	clock=smp
-	qemu+=(-accel kvm -accel "tcg,thread=multi" -smp "2,sockets=2" -cpu max)
+	qemu+=(-accel kvm -accel "tcg,thread=multi" -smp "2,sockets=2" -cpu "$cpu")
 else
 	clock=smp
-	qemu+=(-accel "tcg,thread=multi" -smp "2,sockets=2" -cpu max)
+	qemu+=(-accel "tcg,thread=multi" -smp "2,sockets=2" -cpu "$cpu")
 fi
 # Under all its checks, the debug kernel takes a minute to interpret ACPI's PCI tables.
 [ "$kernel" != debug ] || append+=" pci=noacpi"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <errno.h>
 #include <sodium.h>
 
 #include "rebd/lookup.h"
@@ -9,6 +10,9 @@
 
 /* Routes that share an uplink fail together: let their events gather. */
 #define EVENT_DELAY_MS		200
+
+/* Until the next try, if the module had no memory for a route. */
+#define NO_MEMORY_MS		200
 
 /* If not all direct routes fit: how often they take turns, with and without a failed one. */
 #define EXPLORE_FAILED_MS	10000
@@ -64,8 +68,8 @@ static void update(struct peer *peer, const struct rebnl_peer *state, const stru
 	same = count == state->route_count;
 	for (unsigned int i = 0; same && i < count; i++)
 		same = health_of(&routes[i], state) != ROUTE_UNTRIED;
-	if (!same)
-		module_set_routes(peer, routes, count);
+	if (!same && module_set_routes(peer, routes, count) == -ENOMEM && next_ms > NO_MEMORY_MS)
+		next_ms = NO_MEMORY_MS;
 	if (next_ms != NEVER)
 		timer_hasten(peer->routing.timer, next_ms);
 }

@@ -9,6 +9,8 @@
 #include "common/log.h"
 #include "puppet.h"
 
+#include "../lib/faults.h"
+
 #define WINDOW_BYTES	(1U << 30)
 #define GIVE_UP_MS	60000
 
@@ -120,7 +122,15 @@ static bool packet_open(struct packet *packet, const struct puppet *puppet)
 
 void packet_send(const struct packet *packet, int fd)
 {
-	if (send(fd, packet->bytes, packet->len, 0) < 0)
+	if (SPARED(send(fd, packet->bytes, packet->len, 0)) < 0)
+		die("send: %m");
+}
+
+void puppet_send(struct puppet *puppet, const struct packet *packet)
+{
+	if (!puppet->floods)
+		packet_send(packet, puppet->fd);
+	else if (send(puppet->fd, packet->bytes, packet->len, 0) < 0)
 		die("send: %m");
 }
 
@@ -170,7 +180,7 @@ static void send_on_lane(struct puppet *puppet, unsigned int lane, uint8_t type,
 	packet_begin(&packet, puppet, lane);
 	packet_add_frame(&packet, type, body, len);
 	packet_seal(&packet, puppet);
-	packet_send(&packet, puppet->fd);
+	puppet_send(puppet, &packet);
 }
 
 void puppet_send_frame(struct puppet *puppet, uint8_t type, const void *body, size_t len)
@@ -202,7 +212,7 @@ void puppet_send_message(struct puppet *puppet, uint32_t id, uint64_t offset, co
 	struct packet packet;
 
 	packet_of_message(&packet, puppet, id, offset, text);
-	packet_send(&packet, puppet->fd);
+	puppet_send(puppet, &packet);
 }
 
 void puppet_send_ack(struct puppet *puppet, uint64_t largest)
@@ -290,7 +300,7 @@ void puppet_serve(struct puppet *puppet, int ms)
 	} while (ms > 0 && poll(&watch, 1, ms) > 0);
 }
 
-int puppet_connect(struct puppet *puppet, uint32_t id, int listener)
+static int open_and_accept(struct puppet *puppet, uint32_t id, int listener)
 {
 	struct pollfd watch = { .fd = listener, .events = POLLIN };
 	uint64_t end_ms = now_ms() + GIVE_UP_MS;
@@ -310,4 +320,9 @@ int puppet_connect(struct puppet *puppet, uint32_t id, int listener)
 	if (fd < 0)
 		die("accept: %m");
 	return fd;
+}
+
+int puppet_connect(struct puppet *puppet, uint32_t id, int listener)
+{
+	return SPARED(open_and_accept(puppet, id, listener));
 }

@@ -35,6 +35,7 @@ struct puppet {
 	int fd;
 	uint16_t node;
 	bool plaintext;			/* sends with HMAC alone */
+	bool floods;			/* its packets are not spared injected failures */
 	enum puppet_acks acks;
 	struct reb_key_material key;	/* as the victim has it */
 	uint64_t numbers[REB_LANES];
@@ -64,7 +65,10 @@ void packet_begin(struct packet *packet, struct puppet *puppet, unsigned int lan
 void packet_add(struct packet *packet, const void *data, size_t len);
 void packet_add_frame(struct packet *packet, uint8_t type, const void *body, size_t len);
 void packet_seal(struct packet *packet, const struct puppet *puppet);
+
+/* A puppet does not repeat what is lost, so these spare its packets, unless it @floods. */
 void packet_send(const struct packet *packet, int fd);
+void puppet_send(struct puppet *puppet, const struct packet *packet);
 
 /* Sealed packets: one block of a segment; a message at @offset; @inner in a relay frame. */
 void packet_of_block(struct packet *packet, struct puppet *puppet, struct reb_block_frame block,

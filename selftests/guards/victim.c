@@ -11,6 +11,8 @@
 #include "common/log.h"
 #include "victim.h"
 
+#include "../lib/faults.h"
+
 static struct rebnl *nl;
 
 static void check(int error)
@@ -90,7 +92,7 @@ void victim_add_peer(uint32_t node, uint16_t udp_port, const struct reb_key_mate
 		return;
 
 	rebnl_put_route(start_request(REB_CMD_SET_ROUTES, node), &(struct rebnl_route){});
-	check(rebnl_run(nl, NULL, NULL));
+	check(SPARED(rebnl_run(nl, NULL, NULL)));
 	instance = victim_peer(node)->instance;
 	request = start_request(REB_CMD_NEW_KEY, node);
 	mnl_attr_put(request, REB_A_KEY, sizeof(*key), key);

@@ -16,6 +16,8 @@ fi
 mkdir -p /run/netns
 mount -t tmpfs netns /run/netns
 
+# shellcheck source=selftests/lib/faults.sh
+. "$REB_LIB/faults.sh"
 # shellcheck source=selftests/lib/network.sh
 . "$REB_LIB/network.sh"
 # shellcheck source=selftests/lib/node.sh

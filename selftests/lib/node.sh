@@ -7,6 +7,9 @@
 UDP_PORT=7000
 declare -A REBD_PID=()
 
+# load_module [PARAMETER]...: in the guest, for a test that has unloaded it.
+load_module() { insmod "$O/kmod/$(uname -r)/reb.ko" "$@" && aim_faults; }
+
 # Writes config/nodes.cfg, with every node's IPv4 uplinks, and the key files.
 write_config() {
 	local node n line

@@ -66,7 +66,7 @@ diagnose_missing_module() {
 test_a_missing_module_its_headers_secure_boot_and_a_container() {
 	[ "${REB_GUEST:-}" ] || skip "unloads the module, so only in the guest"
 	wait_for 60 rmmod reb
-	trap 'insmod "$O/kmod/$(uname -r)/reb.ko"' EXIT
+	trap load_module EXIT
 	unshare --mount bash -euo pipefail -c "$(declare -f); diagnose_missing_module"
 }
 

@@ -19,6 +19,8 @@
 #include "common/netlink.h"
 #include "common/util.h"
 
+#include "../lib/faults.h"
+
 #define ENG1	1
 #define SEN1	(REB_NODE_SENSOR | 1)
 #define SEN2	(REB_NODE_SENSOR | 2)

@@ -9,7 +9,6 @@ setup() {
 	[ "${REB_GUEST:-}" ] || skip "would unload the host's module"
 }
 
-load_module() { insmod "$O/kmod/$(uname -r)/reb.ko" "$@"; }
 unload_module() { wait_for 20 rmmod reb; }
 
 # Whatever a test did, the next suite finds the usual module.

@@ -240,7 +240,7 @@ TEST_F(node, routes_are_replaced_and_limited)
 	for (uint32_t id = 2; id <= REB_ROUTES_MAX + 1; id++)
 		ASSERT_EQ(0, add_peer(self->nl, id));
 	start_routes(self->nl, REB_ROUTES_MAX);
-	ASSERT_EQ(0, run(self->nl));
+	ASSERT_EQ(0, SPARED(run(self->nl)));
 	start_routes(self->nl, REB_ROUTES_MAX + 1);
 	EXPECT_REFUSED();
 	ASSERT_EQ(0, rebnl_get_peer(self->nl, ENG1, &peer));
@@ -347,14 +347,15 @@ TEST_F(node, the_daemon_is_asked_for_a_key_until_there_is_one)
 
 TEST_F(node, sessions_are_announced)
 {
+	size_t len = sizeof(struct reb_key_material);
 	struct rebnl *monitor = rebnl_open();
 
 	ASSERT_EQ(0, rebnl_subscribe(monitor));
-	ASSERT_KEY(1);
+	ASSERT_EQ(0, SPARED(add_key(self->nl, 1, self->instance, len)));
 	EXPECT_EQ(REB_SESSION_UP, (int)next_event(monitor, REB_CMD_SESSION_EVENT).event);
-	ASSERT_KEY(2);
+	ASSERT_EQ(0, SPARED(add_key(self->nl, 2, self->instance, len)));
 	EXPECT_EQ(REB_SESSION_REKEYED, (int)next_event(monitor, REB_CMD_SESSION_EVENT).event);
-	ASSERT_EQ(0, rebnl_command(self->nl, REB_CMD_DEL_SESSION, ENG1));
+	ASSERT_EQ(0, SPARED(rebnl_command(self->nl, REB_CMD_DEL_SESSION, ENG1)));
 	EXPECT_EQ(REB_SESSION_DOWN, (int)next_event(monitor, REB_CMD_SESSION_EVENT).event);
 }
 

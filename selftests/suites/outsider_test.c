@@ -154,13 +154,12 @@ TEST_F(outsider, a_flood_of_handshakes_is_limited_for_each_peer)
 	int fd = socket_to_victim();
 	uint64_t limited;
 
-	if (!exact_clock())
-		SKIP(return, "needs the clock that counts instructions");
 	victim_add_peer(SEN2, 9, NULL);
 	for (int i = 0; i < FORGERIES; i++)
 		packet_send(&packet, fd);
 	limited = victim_counter("drop_handshake_rate");
-	EXPECT_GE(limited, FORGERIES / 2U);
+	if (exact_clock())
+		EXPECT_GE(limited, FORGERIES / 2U);
 
 	packet.header.source = htobe16(SEN2);
 	EXPECT_COUNTED("drop_no_daemon", 1, packet_send(&packet, fd));

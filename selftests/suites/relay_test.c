@@ -21,7 +21,7 @@ static void ask_to_forward(struct puppet *source, uint16_t target, size_t len)
 	inner.header.flags = REB_PACKET_F_RELAYED;
 	inner.len = len;
 	packet_of_relay_frame(&outer, source, REB_FRAME_FORWARD, target, &inner);
-	packet_send(&outer, source->fd);
+	puppet_send(source, &outer);
 }
 
 static uint64_t forwarded(struct puppet *target, unsigned int n)
@@ -132,6 +132,8 @@ static unsigned int flood(struct puppet *sen1, struct puppet *sen2, struct puppe
 	uint64_t start_ms = now_ms(), sent[2] = {}, elapsed_ms;
 	unsigned int ticks = 0;
 
+	sen1->floods = true;
+	sen2->floods = true;
 	while ((elapsed_ms = now_ms() - start_ms) < ms) {
 		for (; sent[0] < 8 * elapsed_ms * RELAY_RATE / 1000; sent[0] += INNER_BYTES)
 			ask_to_forward(sen1, target->node, INNER_BYTES);
@@ -166,13 +168,15 @@ TEST_F(budget, gets_its_share_beside_a_flood_and_so_does_the_relay_itself)
 	const uint64_t seconds = 2;
 	unsigned int messages;
 
-	if (!exact_clock())
-		SKIP(return, "needs the clock that counts instructions");
 	own = MUST(puppet_connect(sen3, 1, listener));
 	MUST(set_option(own, SOL_REB, REB_ENCRYPT, 1));
 	messages = flood(sen1, sen2, sen3, own, 0, 500);
 	memset(sen3->forwarded_bytes, 0, sizeof(sen3->forwarded_bytes));
 	messages += flood(sen1, sen2, sen3, own, variant->offered, 1000 * seconds);
+	if (!exact_clock()) {
+		ASSERT_SOON(forwarded(sen3, 2) && info_of(own).messages_acked == messages);
+		return;
+	}
 
 	EXPECT_GE(forwarded(sen3, 2), seconds * variant->due * 9 / 10);
 	EXPECT_GE(forwarded(sen3, 1) + forwarded(sen3, 2), seconds * RELAY_RATE * 85 / 100);

@@ -20,7 +20,7 @@ static void send_block(struct puppet *puppet, uint32_t channel, uint64_t offset,
 	struct packet packet;
 
 	packet_of_block(&packet, puppet, block, data, data_len);
-	packet_send(&packet, puppet->fd);
+	puppet_send(puppet, &packet);
 }
 
 static void announce_message(struct puppet *puppet, uint32_t channel, uint32_t len)
@@ -62,6 +62,7 @@ TEST_F(rogue, opens_that_are_never_answered_stay_within_the_budget)
 	int64_t before = kernel_memory();
 
 	self->sen1->acks = ACK_NOTHING;
+	self->sen1->floods = true;
 	for (uint32_t id = 2; id < (exact_clock() ? PUPPET_CHANNELS : 1000); id++)
 		puppet_send_open(self->sen1, id);
 	EXPECT_GT(victim_counter("refused_channel_limit"), 100U);
@@ -84,6 +85,7 @@ TEST_F(rogue, partial_segments_stay_within_the_budget)
 	int64_t before = kernel_memory();
 	uint32_t end = open_all_channels(self->sen1, self->listener), tries = 0;
 
+	self->sen1->floods = true;
 	for (uint32_t id = 1; id < end; id++)
 		for (uint32_t offset = 4090; offset < self->sen1->channels[id].limit; offset += 4096)
 			send_block(self->sen1, id, offset, 2, 2, 0, zeros, 1);
@@ -104,6 +106,7 @@ TEST_F(rogue, messages_that_never_end_stay_within_the_budget)
 	for (uint32_t id = 1; id < end; id++)
 		announce_message(self->sen1, id, BUDGET / 8);
 	puppet_serve(self->sen1, QUIET_MS);
+	self->sen1->floods = true;
 	for (uint32_t id = 1; id < end; id++)
 		for (uint32_t offset = 4; offset < BUDGET / 8; offset += REB_SEGMENT_MAX)
 			send_block(self->sen1, id, offset, REB_SEGMENT_MAX, 64, 0, zeros,
@@ -211,6 +214,7 @@ TEST_F(rogue, random_frames_harm_no_other_peer)
 	uint8_t body[64];
 
 	srandom(1);
+	self->sen1->floods = true;
 	for (int i = 0; i < 5000 / patience(); i++) {
 		for (size_t j = 0; j < sizeof(body); j++)
 			body[j] = random() % 4 ? 0 : random() % 8 ? random() % 3 : random();

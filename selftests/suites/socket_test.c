@@ -172,10 +172,13 @@ TEST_F(setup, channels_are_accepted_in_order_and_kept_apart)
 {
 	int listener = listener_in("eng1"), clients[20], i, got;
 
+	/* A channel whose last packet of the opening is lost falls behind the next. */
+	pause_faults(true);
 	for (i = 0; i < 20; i++) {
 		clients[i] = socket_in("sen1", 0);
 		ASSERT_OK(connect_to(clients[i], ENG1, port_of(listener)));
 	}
+	pause_faults(false);
 	while (i--)
 		ASSERT_OK(send(clients[i], &i, sizeof(i), 0));
 	for (i = 0; i < 20; i++) {

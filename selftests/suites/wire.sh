@@ -50,7 +50,8 @@ dropped_at() {
 	in_node router resend "$address" 40 altered
 	wait_for 5 counter_reaches "$1" drop_bad_mac 40
 	expect_eq "$(counter "$1" drop_replay)" "$replays" "replays among altered packets"
-	in_node router resend "$address" 40 same
+	# The copy of a packet that found no memory would not be a replay.
+	spared in_node router resend "$address" 40 same
 	wait_for 5 counter_reaches "$1" drop_replay $((replays + 40))
 	expect_eq "$(counter "$1" drop_bad_mac)" 40 "bad MACs"
 }

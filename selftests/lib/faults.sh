@@ -1,0 +1,39 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+#
+# For debug/with_faults.sh, and the tests that may run under it.
+
+ALLOCATORS=(/sys/kernel/debug/{failslab,fail_page_alloc})
+
+faults_injected() { [ -n "${REB_FAULT_PERCENT:-}" ]; }
+
+# set_faults SETTING VALUE
+set_faults() {
+	local allocator
+	for allocator in "${ALLOCATORS[@]}"; do
+		echo "$2" > "$allocator/$1"
+	done
+}
+
+# Tells the kernel where the module's functions are. Needed each time that it is loaded.
+aim_faults() {
+	local text spared=(0 0)
+	faults_injected || return 0
+	text=$(grep -E ' [tT] .*\[reb]$' /proc/kallsyms | sort)
+	set_faults require-start "0x${text%% *}"
+	set_faults require-end "0x$(tail -n 1 <<< "$text" | cut -d' ' -f1)"
+	if [ "$REB_FAULTS" = atomic ]; then
+		mapfile -t spared < <(grep -w -A1 reb_peer_session <<< "$text" | cut -d' ' -f1)
+	fi
+	set_faults reject-start "0x${spared[0]}"
+	set_faults reject-end "0x${spared[1]}"
+}
+
+# spared COMMAND...: no allocation fails meanwhile. For what nothing would try again.
+spared() {
+	local status=0
+	! faults_injected || set_faults probability 0
+	"$@" || status=$?
+	! faults_injected || set_faults probability "$REB_FAULT_PERCENT"
+	return $status
+}

@@ -34,15 +34,15 @@ unpack() {
 	rm -r "$dir/debs"
 }
 
-# stock DIR SUFFIX: the release behind Debian's meta-package linux-image-SUFFIX.
+# stock DIR SERIES
 stock() {
-	local dir=$1 image release headers support
-	image=$(depends "linux-image-$2" '^linux-image-')
-	release=${image#linux-image-}
-	headers=linux-headers-$release
+	local dir=$1 packages release headers support
+	packages=$("$here/kernel_packages.sh" "$2")
+	headers=${packages#* }
+	release=${headers#linux-headers-}
 	support=$(depends "$headers" '^linux-(headers-.*-common|kbuild-)')
-	# shellcheck disable=SC2086 # a list of package names
-	unpack "$dir" "$image" "$headers" $support
+	# shellcheck disable=SC2086 # lists of package names
+	unpack "$dir" $packages $support
 	if [ -d "$dir/usr/lib/modules" ]; then
 		mkdir -p "$dir/lib"
 		mv "$dir/usr/lib/modules" "$dir/lib/"
@@ -94,8 +94,8 @@ debug() {
 }
 
 case ${1:-} in
-6.1)	dir=$cache/6.1;    fill=(stock "$dir" amd64) ;;
-6.12)	dir=$cache/6.12;   fill=(stock "$dir" 6.12-amd64) ;;
+6.1 | 6.12)
+	dir=$cache/$1;     fill=(stock "$dir" "$1") ;;
 source)	dir=$cache/source; fill=(source_tree "$dir") ;;
 debug)	dir=$cache/debug-$(cat "$here/debug.config" - <<< "$UNCHECKED $CHECKED" |
 			   sha256sum | cut -c1-12)

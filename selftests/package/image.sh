@@ -4,9 +4,10 @@
 # Makes a minimal Debian 12 with systemd and Linux 6.1, as the disk image
 # FOLDER/disk with FOLDER/vmlinuz and FOLDER/initrd. FOLDER/archive stands in for
 # Debian's archive, since the guest has no network: it has what the REB packages
-# in DEBS depend on, and Linux 6.12. All of it comes through this machine's apt
-# configuration, and nothing is installed on this machine. FOLDER/root is the
-# same system with DKMS and both kernels, for run.sh to fill the compiler cache.
+# in DEBS depend on, and the packages of Linux 6.12 that FOLDER/new-kernel names. All
+# of it comes through this machine's apt configuration, and nothing is installed on
+# this machine. FOLDER/root is the same system with DKMS and both kernels, for run.sh
+# to fill the compiler cache.
 #
 #   image.sh FOLDER DEBS
 set -euo pipefail
@@ -15,6 +16,8 @@ out=$1 debs=$2 root=$1/root
 PATH=$PATH:/usr/sbin:/sbin
 
 say() { echo "image: $*" >&2; }
+
+kernel_packages() { "$(dirname "$0")/../guest/kernel_packages.sh" "$1"; }
 
 in_root() { "$(dirname "$0")/chroot.sh" "$out" "$@"; }
 
@@ -79,8 +82,8 @@ bootstrap > "$out/log" 2>&1 || { tail "$out/log" >&2; exit 1; }
 configure
 
 say "adding systemd and Linux 6.1"
-base=(systemd-sysv udev dbus kmod iproute2 initramfs-tools zstd linux-image-amd64
-      linux-headers-amd64 dpkg-dev ccache)
+read -ra base < <(kernel_packages 6.1)
+base+=(systemd-sysv udev dbus kmod iproute2 initramfs-tools zstd dpkg-dev ccache)
 fetch "${base[@]}"
 {
 	in_root apt-get update
@@ -93,13 +96,15 @@ fetch "${base[@]}"
 
 say "fetching what the guest will install"
 rm "$out"/archive/*.deb
-fetch "$debs"/*.deb linux-image-6.12-amd64 linux-headers-6.12-amd64 logrotate
+kernel_packages 6.12 > "$out/new-kernel"
+read -r new_image new_headers < "$out/new-kernel"
+fetch "$debs"/*.deb "$new_image" "$new_headers" logrotate
 
 cp "$root"/boot/vmlinuz-* "$out/vmlinuz"
 cp "$root"/boot/initrd.img-* "$out/initrd"
 mke2fs -q -t ext4 -d "$root" "$out/disk" 6G
 {
 	in_root apt-get update
-	in_root apt-get -y install dkms linux-headers-6.12-amd64
+	in_root apt-get -y install dkms "$new_headers"
 } >> "$out/log" 2>&1 || { tail "$out/log" >&2; exit 1; }
 touch "$out/.complete"

@@ -16,7 +16,7 @@ work=$O/results/package share=$O/results/package/share
 # A new image when the recipe, the kernels or the packages' needs change.
 key=$({
 	cat "$here/image.sh"
-	apt-cache depends linux-image-amd64 linux-image-6.12-amd64
+	for series in 6.1 6.12; do "$here/../guest/kernel_packages.sh" $series; done
 	for deb in "$O"/deb/*.deb; do dpkg-deb -f "$deb" Depends; done | sed 's/ ([^)]*)//g'
 } | sha256sum | cut -c1-12)
 image=$cache/debian-$key
@@ -42,7 +42,7 @@ if [ $# -eq 0 ]; then
 	mkdir -p "$share"
 	fill_compiler_cache > "$work/cache.log" 2>&1 || { tail "$work/cache.log"; exit 1; }
 	cp --sparse=always "$image/disk" "$work/"
-	cp "$image"/{vmlinuz,initrd} "$share/"
+	cp "$image"/{vmlinuz,initrd,new-kernel} "$share/"
 fi
 cp "$O"/deb/*.deb "$here/stages.sh" "$here/../lib/ktap.sh" "$share/"
 

@@ -104,7 +104,7 @@ stage_reboot() {
 	event_crosses after-a-rotation
 	grep -q first-event /var/log/reb/events.log.1
 
-	apt-get -qy install linux-image-6.12-amd64 linux-headers-6.12-amd64
+	xargs apt-get -qy install < /srv/share/new-kernel
 	cp /boot/vmlinuz-6.12* /srv/share/vmlinuz
 	cp /boot/initrd.img-6.12* /srv/share/initrd
 }

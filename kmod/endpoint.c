@@ -59,10 +59,10 @@ struct dst_entry *reb_flow_route(const struct reb_uplink *uplink, struct reb_flo
 	/* An uplink with every address answers from the one that the peer used. */
 	if (reb_address_is_any(&uplink->address) && flow->local.family == uplink->address.family &&
 	    reb_address_port(&flow->local) == reb_address_port(&uplink->address))
-		dst = route(uplink->socket->sk, flow);
+		dst = route(reb_uplink_sock(uplink), flow);
 	if (!dst) {
 		flow->local = uplink->address;
-		dst = route(uplink->socket->sk, flow);
+		dst = route(reb_uplink_sock(uplink), flow);
 	}
 	return dst;
 }

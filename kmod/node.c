@@ -96,7 +96,10 @@ int reb_node_configure(struct reb_node *node, const struct reb_node_config *conf
 	}
 	err = gather_uplinks(node, &config->description, wanted);
 	if (err) {
-		NL_SET_ERR_MSG(extack, "Cannot open the UDP socket of an uplink");
+		if (err == -EADDRINUSE)
+			NL_SET_ERR_MSG(extack, "The UDP port of an uplink is in use");
+		else
+			NL_SET_ERR_MSG(extack, "Cannot open the UDP socket of an uplink");
 		if (!node->id)
 			reb_peer_remove(reb_peer_find(node, config->id), ENETDOWN);
 		return err;

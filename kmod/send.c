@@ -67,7 +67,7 @@ static struct sk_buff *start_datagram(const struct reb_uplink *uplink, const str
 	skb_reserve(skb, HEADROOM);
 	skb_dst_set(skb, dst_clone(dst));
 	cb = cb_of(skb);
-	cb->sk = uplink->socket->sk;
+	cb->sk = reb_uplink_sock(uplink);
 	if (flow->remote.family == AF_INET) {
 		cb->local4 = flow->local.v4.sin_addr.s_addr;
 		cb->remote4 = flow->remote.v4.sin_addr.s_addr;

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * An uplink's UDP socket.
+ * An uplink's UDP sockets.
  *
  * A tunnel socket's encap_rcv gets datagrams one at a time. An ordinary one with
  * UDP_GRO gets whole batches, so we drain that from its data_ready callback.
+ * Each CPU has a socket of its own, so that CPUs do not meet at a queue's lock.
  */
 
 #include <net/udp.h>
@@ -42,6 +43,8 @@ static void data_ready(struct sock *sk)
 
 static int set_option(struct socket *socket, int level, int name, int value)
 {
+	if (level == SOL_SOCKET)
+		return sock_setsockopt(socket, level, name, KERNEL_SOCKPTR(&value), sizeof(value));
 	return socket->ops->setsockopt(socket, level, name, KERNEL_SOCKPTR(&value), sizeof(value));
 }
 
@@ -58,25 +61,19 @@ static int set_options(struct socket *socket, sa_family_t family)
 	       set_option(socket, SOL_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_INTERFACE);
 }
 
-struct reb_uplink *reb_uplink_open(struct reb_node *node, u8 id, const union reb_address *address)
+static int add_socket(struct reb_uplink *uplink, int cpu)
 {
-	struct reb_uplink *uplink = kzalloc(sizeof(*uplink), GFP_KERNEL_ACCOUNT);
-	union reb_address bound = *address;
+	union reb_address bound = uplink->address;
+	struct socket *socket;
 	struct sock *sk;
 	int err;
 
-	if (!uplink)
-		return ERR_PTR(-ENOMEM);
-	uplink->node = node;
-	uplink->address = *address;
-	uplink->id = id;
-	err = sock_create_kern(node->net, address->family, SOCK_DGRAM, IPPROTO_UDP, &uplink->socket);
-	if (err) {
-		kfree(uplink);
-		return ERR_PTR(err);
-	}
+	err = sock_create_kern(uplink->node->net, bound.family, SOCK_DGRAM, IPPROTO_UDP, &socket);
+	if (err)
+		return err;
+	uplink->sockets[uplink->socket_count++] = socket;
 
-	sk = uplink->socket->sk;
+	sk = socket->sk;
 	sk->sk_allocation = GFP_ATOMIC;
 	sk->sk_rcvbuf = RECEIVE_BUFFER;
 #ifdef CONFIG_NET_RX_BUSY_POLL
@@ -84,20 +81,45 @@ struct reb_uplink *reb_uplink_open(struct reb_node *node, u8 id, const union reb
 #endif
 	sk->sk_data_ready = data_ready;
 	rcu_assign_sk_user_data(sk, uplink);
-	err = set_options(uplink->socket, address->family) ?:
-	      kernel_bind(uplink->socket, (struct sockaddr_unsized *)&bound,
-			  reb_address_len(&bound));
-	if (err) {
-		reb_uplink_close(uplink);
-		return ERR_PTR(err);
+	/* The first is bound before it shares its port, so that a taken port is an error. */
+	if (uplink->socket_count > 1)
+		err = set_option(uplink->sockets[0], SOL_SOCKET, SO_REUSEPORT, 1) ?:
+		      set_option(socket, SOL_SOCKET, SO_REUSEPORT, 1);
+	return err ?: set_option(socket, SOL_SOCKET, SO_INCOMING_CPU, cpu) ?:
+	       set_options(socket, bound.family) ?:
+	       kernel_bind(socket, (struct sockaddr_unsized *)&bound, reb_address_len(&bound));
+}
+
+struct reb_uplink *reb_uplink_open(struct reb_node *node, u8 id, const union reb_address *address)
+{
+	struct reb_uplink *uplink = kzalloc(sizeof(*uplink), GFP_KERNEL_ACCOUNT);
+	int cpu, err;
+
+	if (!uplink)
+		return ERR_PTR(-ENOMEM);
+	uplink->node = node;
+	uplink->address = *address;
+	uplink->id = id;
+	for_each_online_cpu(cpu) {
+		err = add_socket(uplink, cpu);
+		if (err) {
+			reb_uplink_close(uplink);
+			return ERR_PTR(err);
+		}
+		if (uplink->socket_count == REB_UPLINK_SOCKETS)
+			break;
 	}
 	return uplink;
 }
 
 void reb_uplink_close(struct reb_uplink *uplink)
 {
-	rcu_assign_sk_user_data(uplink->socket->sk, NULL);
+	unsigned int i;
+
+	for (i = 0; i < uplink->socket_count; i++)
+		rcu_assign_sk_user_data(uplink->sockets[i]->sk, NULL);
 	synchronize_net();
-	sock_release(uplink->socket);
+	for (i = 0; i < uplink->socket_count; i++)
+		sock_release(uplink->sockets[i]);
 	kfree(uplink);
 }

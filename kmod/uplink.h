@@ -1,9 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* One of the node's addresses, and its UDP socket. The node owns it; packets see it under RCU. */
+/* One of the node's addresses, and its UDP sockets. The node owns it; packets see it under RCU. */
 #ifndef _REB_UPLINK_H
 #define _REB_UPLINK_H
 
+#include <linux/net.h>
+
 #include "address.h"
+
+#define REB_UPLINK_SOCKETS 64	/* further CPUs share these */
 
 struct reb_node;
 
@@ -15,10 +19,17 @@ struct reb_uplink_spec {
 
 struct reb_uplink {
 	struct reb_node *node;
-	struct socket *socket;
 	union reb_address address;
 	u8 id;
+	u8 socket_count;
+	struct socket *sockets[REB_UPLINK_SOCKETS];	/* one for each CPU */
 };
+
+/* For routing and sending, which take none of its locks. */
+static inline struct sock *reb_uplink_sock(const struct reb_uplink *uplink)
+{
+	return uplink->sockets[0]->sk;
+}
 
 struct reb_uplink *reb_uplink_open(struct reb_node *node, u8 id, const union reb_address *address);
 

@@ -85,4 +85,30 @@ test_rebcat_fails_unless_all_is_acknowledged_and_written() {
 	expect_match "$(< sender.log)" 'timed out.*1 of 2 messages were acknowledged'
 }
 
+test_rebcat_sends_only_its_input_with_standard_error_closed() {
+	spawn eng1 rebcat -l 5000 > received
+	local receiver=$!
+	wait_for_listener eng1 5000
+	echo event | in_node sen1 sh -c 'exec rebcat -v core 5000 2>&-'
+	wait "$receiver"
+	expect_eq "$(< received)" event "what arrived"
+}
+
+test_rebcat_keeps_listening_when_descriptors_run_out() {
+	local listener open first
+	spawn eng1 rebcat -kl 5000 > received 2> receiver.log
+	listener=$!
+	wait_for_listener eng1 5000
+	spawn sen1 rebcat core 5000 < <(echo first; sleep 1000)
+	first=$!
+	wait_for 60 grep -qx first received
+	open=("/proc/$listener/fd"/*)
+	prlimit --pid "$listener" --nofile=${#open[@]}
+
+	echo second | in_node sen1 rebcat core 5000
+	wait_for 20 grep -q 'new channels wait' receiver.log
+	kill "$first"
+	wait_for 20 grep -qx second received
+}
+
 run_tests "$@"

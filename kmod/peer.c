@@ -332,7 +332,7 @@ void reb_peer_leave(struct reb_peer *peer)
 	rcu_read_unlock();
 }
 
-u64 reb_host_wall_us(struct reb_session *core)
+u32 reb_host_clock_us(struct reb_session *core)
 {
 	return ktime_to_us(ktime_get_real());
 }

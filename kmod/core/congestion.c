@@ -26,12 +26,12 @@
 #define HOLD_BYTES	(8 * PACKET)	/* our part of it, until we know which */
 
 /*
- * Drains start when the time of day is a multiple of these, on every node.
- * Other releases must keep to the same beat.
+ * Drains start when the peer's clock is a multiple of these, so all of its edges
+ * drain together. Other releases must keep to the same beat.
  */
 #define SLOW_BEAT_US	(1U << 23)
 #define FAST_BEAT_US	(1U << 21)
-#define SKEW_US		(60 * REB_MS)	/* a drain allows for clocks this far apart */
+#define SKEW_US		(60 * REB_MS)	/* a drain allows for starts this far apart */
 
 #define FLOODED_US	(40 * REB_MS)	/* a queue that ends the start at once */
 #define START_LOSS	(REB_LOSS_ONE / 8)	/* less does not interrupt the start */
@@ -349,25 +349,28 @@ static u32 compete(struct reb_congestion *cc, unsigned int sharing, u64 now)
 
 static void start_competing(struct reb_congestion *cc, unsigned int sharing, u64 now)
 {
+	u32 half;
+
 	cc->company = REB_COMPANY_RIVAL;
 	cc->starting = false;
 	cc->trial.packets = 0;
-	/* Take back our half of the link. */
-	cc->window = clamp_t(u32, scale(cc->peak_rate, cc->drain.rtt_us, 2 * REB_MS), cc->window,
-			     WINDOW_MAX);
+	/* Take back our half of the link. The rate is the peer's word, but the flight was real. */
+	half = min(scale(cc->peak_rate, cc->drain.rtt_us, 2 * REB_MS),
+		   max(2 * cc->peak_flight, WINDOW_INITIAL));
+	cc->window = clamp_t(u32, half, cc->window, WINDOW_MAX);
 	start_curve(cc, cc->window, sharing, now);
 }
 
 static void stop_competing(struct reb_congestion *cc, enum reb_company company)
 {
-	if (competing(cc))
+	if (competing(cc) && (cc->limited || cc->was_limited))
 		cc->window = min(cc->window, scale(cc->mean_rate, cc->base_rtt_us + 2 * QUEUE_US,
 						   REB_MS * 3 / 4));
 	cc->company = company;
 }
 
 /* Each round plans anew, so a drain starts on the beat and from fresh figures. */
-static void plan_drain(struct reb_congestion *cc, u32 rtt_us, u64 now, u64 wall_us)
+static void plan_drain(struct reb_congestion *cc, u32 rtt_us, u64 now, u32 clock_us)
 {
 	u32 queue_us = queue_in(cc, rtt_us), beat_us = SLOW_BEAT_US;
 	u32 allowed = scale(cc->window, REB_MS, rtt_us);
@@ -380,7 +383,7 @@ static void plan_drain(struct reb_congestion *cc, u32 rtt_us, u64 now, u64 wall_
 	if (cc->company != REB_COMPANY_SURE_RIVAL && rtt_us < FAST_BEAT_US / 6 &&
 	    (cc->company != REB_COMPANY_UNKNOWN || long_queue(cc, rtt_us)))
 		beat_us = FAST_BEAT_US;
-	drain->start_us = now + beat_us - (wall_us & (beat_us - 1));
+	drain->start_us = now + beat_us - (clock_us & (beat_us - 1));
 	drain->deep_us = 2 * queue_us;
 	drain->length_us = drain->deep_us + rtt_us + SKEW_US;
 	drain->rate = clamp_t(u32, cc->mean_rate, allowed / 2, allowed);
@@ -437,25 +440,38 @@ static bool draining(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing
 	return true;
 }
 
-/* Under load only drains can raise the base, since a queue would pass for the path. */
+/* Under load, or lately beside a rival, a queue would pass for the path: there drains decide. */
 static void renew_base(struct reb_congestion *cc, u32 rtt_us, u64 now)
 {
+	bool queued = cc->was_limited ||
+		      (competing(cc) && now < cc->refilled_us + 2 * BASE_LIFETIME_US);
+
 	if (now < cc->base_end_us)
 		return;
-	if ((!cc->was_limited && !competing(cc)) || cc->next_base_rtt_us < cc->base_rtt_us + STEADY_US)
+	if (!queued || cc->next_base_rtt_us < cc->base_rtt_us + STEADY_US)
 		cc->base_rtt_us = cc->next_base_rtt_us;
 	cc->next_base_rtt_us = rtt_us;
 	cc->base_end_us = now + BASE_LIFETIME_US;
 }
 
-/* What the path once took says less and less about what it takes now. */
+/*
+ * What the path once took says less and less about what it takes now, so an unused
+ * window drifts back to the first one. In a flood it shrinks to what arrives.
+ */
 static void fade(struct reb_congestion *cc, u32 rtt_us, u32 elapsed_us)
 {
-	u32 needed = rtt_us > 2 * cc->base_rtt_us + FLOODED_US && !competing(cc) ? cc->round_bytes :
-		     max(scale(cc->round_bytes, 3, 1), WINDOW_INITIAL);
+	u32 needed = max(scale(cc->round_bytes, 3, 1), WINDOW_INITIAL);
 
-	if (!cc->limited && cc->window > needed)
-		cc->window -= scale(cc->window - needed, min(elapsed_us, FADE_US), FADE_US);
+	if (cc->limited)
+		return;
+	elapsed_us = min(elapsed_us, FADE_US);
+	if (rtt_us > 2 * cc->base_rtt_us + FLOODED_US && !competing(cc) &&
+	    cc->round_bytes >= PACKET / 2)
+		needed = cc->round_bytes;
+	if (cc->window > needed)
+		cc->window -= scale(cc->window - needed, elapsed_us, FADE_US);
+	else if (cc->window < WINDOW_INITIAL && !cc->was_limited && queue_in(cc, rtt_us) < QUEUE_US)
+		cc->window += scale(WINDOW_INITIAL - cc->window, elapsed_us, FADE_US);
 }
 
 static u32 next_window(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing, u64 now)
@@ -484,7 +500,7 @@ static u32 next_window(struct reb_congestion *cc, u32 rtt_us, unsigned int shari
 	return window ? window : follow_queue(cc, rtt_us, sharing);
 }
 
-void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 now, u64 wall_us)
+void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 now, u32 clock_us)
 {
 	u32 elapsed_us = clamp_t(u64, now - cc->round_start_us, 1, U32_MAX);
 	u32 rtt_us = cc->round_rtt_us;
@@ -502,7 +518,7 @@ void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 n
 	fade(cc, rtt_us, elapsed_us);
 	set_window(cc, next_window(cc, rtt_us, max(sharing, 1U), now), rtt_us);
 	if (now < cc->drain.start_us)
-		plan_drain(cc, rtt_us, now, wall_us);
+		plan_drain(cc, rtt_us, now, clock_us);
 
 	while (cc->recent.packets > 2 * SAMPLE_PACKETS)
 		cc->recent = (struct reb_tally){ cc->recent.packets / 2, cc->recent.lost / 2 };
@@ -518,5 +534,9 @@ void reb_congestion_distrust(struct reb_congestion *cc, u64 now)
 	cc->frozen_until_us = now + DISTRUST_US;
 	cc->starting = false;
 	cc->trial.packets = 0;
+	cc->drain.start_us = REB_NEVER;
+	cc->company = REB_COMPANY_UNKNOWN;
+	cc->mean_rate = 0;
+	cc->peak_rate = 0;
 	set_window(cc, WINDOW_MIN, max(cc->base_rtt_us, RTT_UNKNOWN_US));
 }

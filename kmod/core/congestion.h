@@ -42,7 +42,7 @@ struct reb_congestion {
 	u32 rate;		/* pacing, in bytes a millisecond */
 	u32 delivery_rate;	/* likewise, of the last round */
 	u32 mean_rate;		/* of the last few */
-	u32 peak_rate;		/* the best of those, fading */
+	u32 peak_rate;		/* the best round's, fading */
 	u32 base_rtt_us;	/* without a queue; 0 if unknown */
 	u32 next_base_rtt_us;	/* the lowest lately */
 	u64 base_end_us;
@@ -89,10 +89,10 @@ void reb_congestion_rtt(struct reb_congestion *cc, u32 rtt_us, u64 now);
 
 /*
  * Ends a round. @sharing is the number of the session's routes that are
- * limited, and which therefore may be meeting in one bottleneck. @wall_us is
- * the time of day.
+ * limited, and which therefore may be meeting in one bottleneck. @clock_us is
+ * the peer's clock.
  */
-void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 now, u64 wall_us);
+void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 now, u32 clock_us);
 void reb_congestion_distrust(struct reb_congestion *cc, u64 now);
 
 #endif /* _REB_CORE_CONGESTION_H */

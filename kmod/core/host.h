@@ -75,8 +75,8 @@ void reb_host_transmit(struct reb_session *session, const struct reb_packet *pac
 /* The largest UDP payload that the first link of @path takes. */
 unsigned int reb_host_path_mtu(struct reb_session *session, struct reb_path path);
 
-/* The time of day, in which nodes that do not know of each other can agree. */
-u64 reb_host_wall_us(struct reb_session *session);
+/* The time of day in microseconds, modulo 2^32. */
+u32 reb_host_clock_us(struct reb_session *session);
 
 /* @route has come up or gone down. */
 void reb_host_route_changed(struct reb_session *session, const struct reb_route *route);

@@ -58,6 +58,19 @@ static enum outcome take_block(struct reb_session *session, const struct reb_pac
 	return reb_inbound_block(channel, frame, len - sizeof(*frame)) ? TAKEN : REFUSED;
 }
 
+static enum outcome take_clock(struct reb_session *session, const struct reb_clock_frame *clock,
+			       unsigned int len)
+{
+	const struct reb_route *route = reb_session_best_route(session);
+
+	if (len < sizeof(*clock))
+		return MALFORMED;
+	session->peer_clock_us = be32_to_cpu(clock->time_us) - session->now +
+				 (route ? route->cc.base_rtt_us / 2 : 0);
+	session->peer_clock_known = true;
+	return TAKEN;
+}
+
 static enum outcome take_frame(struct reb_session *session, const struct reb_packet *packet,
 			       u8 type, const void *body, unsigned int len)
 {
@@ -77,6 +90,8 @@ static enum outcome take_frame(struct reb_session *session, const struct reb_pac
 			return MALFORMED;
 		reb_control_reset(session, body);
 		return TAKEN;
+	case REB_FRAME_CLOCK:
+		return take_clock(session, body, len);
 	default:
 		return TAKEN;
 	}

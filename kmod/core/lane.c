@@ -10,6 +10,8 @@
 /* A packet is named by at least this many acknowledgements, as they get lost too. */
 #define ACK_RUN		6
 
+#define CLOCK_US	REB_SECOND	/* between CLOCK frames */
+
 struct reb_lane *reb_lane_get(struct reb_session *session, unsigned int index)
 {
 	struct reb_lane *lane = session->lanes[index];
@@ -82,6 +84,16 @@ static unsigned int put_ack(struct reb_session *session, unsigned int index)
 	return sizeof(struct reb_frame) + sizeof(*ack) + words * sizeof(__be64);
 }
 
+static unsigned int put_clock(struct reb_session *session, unsigned int offset)
+{
+	struct reb_clock_frame *clock = reb_put_frame(session->scratch->frames + offset,
+						      REB_FRAME_CLOCK, sizeof(*clock));
+
+	clock->time_us = cpu_to_be32(reb_host_clock_us(session));
+	session->clock_due_us = session->now + CLOCK_US;
+	return sizeof(struct reb_frame) + sizeof(*clock);
+}
+
 static void ack_along(struct reb_session *session, const struct reb_route *route,
 		      const struct reb_lane *lane, unsigned int len)
 {
@@ -94,6 +106,8 @@ static void send_ack(struct reb_session *session, unsigned int index)
 	struct reb_lane *lane = session->lanes[index];
 	unsigned int len = put_ack(session, index), other;
 
+	if (unlikely(session->now >= session->clock_due_us))
+		len += put_clock(session, len);
 	reb_output_untracked(session, lane->path, REB_LANE_REPLY + index, len);
 	if (likely(!lane->widely) || !session->route_count)
 		return;

@@ -445,7 +445,7 @@ void reb_route_ack(struct reb_session *session, struct reb_route *route,
 	if (latest->time_us >= route->cc.round_start_us) {
 		route->reorder_us -= route->reorder_us / 64;
 		reb_congestion_round(&route->cc, reb_session_limited_routes(session), now,
-				     reb_host_wall_us(session));
+				     reb_session_peer_clock(session));
 	}
 	retire(session, route);
 }

@@ -40,6 +40,9 @@ struct reb_session {
 	u64 busy_us;			/* the last block sent */
 	u64 stray_us;			/* the last block of an unknown channel that we answered */
 	u64 reminded_us;		/* the last STATE sent only to see if it is known */
+	u64 clock_due_us;		/* our next CLOCK */
+	u32 peer_clock_us;		/* less our own time, by the peer's last CLOCK */
+	bool peer_clock_known;
 	u32 heartbeat_us;
 
 	u64 numbers[REB_LANES];		/* the next to send, unless a route holds it */
@@ -79,6 +82,13 @@ static inline void reb_session_enter(struct reb_session *session, struct reb_scr
 {
 	session->scratch = scratch;
 	session->now = max(session->now, now);
+}
+
+/* For a peer that does not tell its clock, our own is the best guess. */
+static inline u32 reb_session_peer_clock(struct reb_session *session)
+{
+	return session->peer_clock_known ? session->now + session->peer_clock_us :
+					   reb_host_clock_us(session);
 }
 
 static inline void reb_session_rerank(struct reb_session *session)

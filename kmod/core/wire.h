@@ -67,6 +67,7 @@ enum reb_frame_type {
 	REB_FRAME_RESET,
 	REB_FRAME_FORWARD,	/* the only frame of its packet, as is the next */
 	REB_FRAME_FORWARDED,
+	REB_FRAME_CLOCK,
 };
 
 /* Unknown types are skipped, and so is what follows the known part of a body. */
@@ -144,6 +145,10 @@ struct reb_reset_frame {
 	__be32 receiver;
 	__be32 sender;
 	u8 reason;
+} __packed;
+
+struct reb_clock_frame {
+	__be32 time_us;		/* the time of day, modulo 2^32 */
 } __packed;
 
 /* Then a whole packet. FORWARD names its target, and FORWARDED its source. */

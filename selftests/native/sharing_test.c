@@ -10,6 +10,7 @@
 #define LINK_KBIT	32000
 #define UPLINK_US	(5 * REB_MS)
 
+/* The edges' clocks disagree. */
 static struct sim_link *start_edges(unsigned int count, u32 queue)
 {
 	struct sim_uplink *core;
@@ -19,7 +20,7 @@ static struct sim_link *start_edges(unsigned int count, u32 queue)
 	sim_set_rate(core, LINK_KBIT, queue);
 	sim_add_uplink(0, UPLINK_US);
 	while (--count)
-		sim.sides[sim_add_edge(UPLINK_US)].clock_ahead_us = sim_between(0, 20 * REB_MS);
+		sim.sides[sim_add_edge(UPLINK_US)].clock_ahead_us = sim_between(0, 60 * REB_SECOND);
 	sim_connect();
 	return &core->in;
 }
@@ -156,6 +157,90 @@ TEST(a_transfer_recovers_when_the_path_becomes_longer)
 	run_for(8);
 	EXPECT_LE(88, percent_in(flow, 5));
 	EXPECT_GE(4 * UPLINK_US + 48 * REB_MS, sim.sides[0].session.ranking[0]->rtt_us);
+	sim_finish();
+}
+
+/* Twenty events at once, which the first window lets through without a pause. */
+static u32 burst_latency_us(void)
+{
+	struct sim_flow *flow = sim_add_flow(&(struct sim_flow){
+		.size_min = EVENT, .interval_us = 10, .deadline_us = 50 * REB_MS, .count = 20,
+		.start_us = sim.now + REB_SECOND, .stop_us = sim.now + REB_SECOND + REB_MS,
+	});
+
+	run_for(5);
+	return sim_latency_us(flow, 1);
+}
+
+static void keep_a_channel_open(void)
+{
+	sim_add_flow(&(struct sim_flow){ .size_min = 1, .start_us = REB_NEVER - 1,
+					 .stop_us = REB_NEVER });
+}
+
+TEST(an_idle_route_is_ready_for_a_burst_after_others_have_filled_the_queue)
+{
+	struct sim_link *link = start_edges(1, 500);
+
+	keep_a_channel_open();
+	run_for(5);
+	sim_start_rival(link, 3 * UPLINK_US);
+	run_for(60);
+	sim_stop_rival();
+	run_for(2);
+	EXPECT_GE(70 * REB_MS, burst_latency_us());
+	sim_finish();
+}
+
+TEST(a_route_that_has_competed_is_ready_for_a_burst_after_the_rival_has_gone)
+{
+	struct sim_link *link = start_edges(1, 150);
+
+	keep_a_channel_open();
+	add_bulk()->stop_us = START_US + 20 * REB_SECOND;
+	sim_start_rival(link, 3 * UPLINK_US);
+	run_for(30);
+	sim_stop_rival();
+	run_for(45);
+	EXPECT_GE(50 * REB_MS, burst_latency_us());
+	sim_finish();
+}
+
+TEST(a_longer_path_is_learned_though_the_load_ends_between_two_drains)
+{
+	struct sim_link *link = start_edges(1, 150);
+	const struct reb_congestion *cc = &sim.sides[0].session.ranking[0]->cc;
+	struct sim_flow *flow;
+
+	sim.buffer = 128 << 10;
+	keep_a_channel_open();
+	flow = add_bulk();
+	run_for(10);
+	link->delay_us += 40 * REB_MS;
+	while (cc->company != REB_COMPANY_RIVAL && sim.now < 30 * REB_SECOND)
+		sim_run_until(sim.now + 10 * REB_MS);
+	ASSERT_EQ(REB_COMPANY_RIVAL, (int)cc->company);
+	flow->stop_us = sim.now;
+	run_for(120);
+	EXPECT_LE(60 * REB_MS, cc->base_rtt_us);
+	sim_finish();
+}
+
+/* A peer can claim any rate, by holding back its acknowledgements and sending them at once. */
+TEST(a_claimed_rate_does_not_open_the_window_beside_a_rival)
+{
+	struct sim_link *link = start_edges(1, 150);
+	struct reb_congestion *cc = &sim.sides[0].session.ranking[0]->cc;
+
+	add_bulk();
+	run_for(10);
+	sim_start_rival(link, 3 * UPLINK_US);
+	while (cc->company != REB_COMPANY_RIVAL && sim.now < 40 * REB_SECOND) {
+		cc->peak_rate = 1000 * LINK_KBIT;
+		sim_run_until(sim.now + REB_MS);
+	}
+	ASSERT_EQ(REB_COMPANY_RIVAL, (int)cc->company);
+	EXPECT_GE(1U << 20, cc->window);
 	sim_finish();
 }
 

@@ -81,7 +81,7 @@ unsigned int reb_host_path_mtu(struct reb_session *session, struct reb_path path
 	return 1472;
 }
 
-u64 reb_host_wall_us(struct reb_session *session)
+u32 reb_host_clock_us(struct reb_session *session)
 {
 	return sim.now + sim_side_of(session)->clock_ahead_us;
 }

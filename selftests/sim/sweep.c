@@ -24,7 +24,6 @@ struct setup {
 	double edges;		/* if set, that many share the core's one uplink instead */
 	double load;		/* what they offer, over its rate; 0 for all they can */
 	double apart_ms;	/* their starts */
-	double skew_ms;		/* their clocks */
 	double idle_s;		/* if set, since they all sent on a link without limits */
 };
 
@@ -45,8 +44,7 @@ static void build_crowd(const struct setup *setup, u32 half_us)
 	sim_set_rate(core, (u32)(setup->rate_mbit * 1000), (u32)setup->queue);
 	sim_add_uplink(0, half_us);
 	for (i = 1; i < setup->edges; i++)
-		sim.sides[sim_add_edge(half_us)].clock_ahead_us =
-			sim_between(0, (u32)(setup->skew_ms * REB_MS));
+		sim.sides[sim_add_edge(half_us)].clock_ahead_us = sim_between(0, 60 * REB_SECOND);
 }
 
 static void build(const struct setup *setup)
@@ -227,14 +225,14 @@ static const struct sweep {
 	{ "mixed", mixed, { 20, 20, 100, 0, 1, 0, 1990, 2, 2.5, .per_second = 127 }, {
 		AXIS(loss_percent, 0, 5), AXIS(rate_mbit, 5, 100), AXIS(queue, 10, 1000),
 		AXIS(uplinks, 1, 3) } },
-	{ "edges", edges, { 10, 32, 500, 0, 1, 0, 1990, .edges = 20, .load = 2, .skew_ms = 5 }, {
+	{ "edges", edges, { 10, 32, 500, 0, 1, 0, 1990, .edges = 20, .load = 2 }, {
 		AXIS(edges, 2, 5, 20, 50, 200), AXIS(load, 0, 1.2), AXIS(apart_ms, 50, 1000),
 		AXIS(queue, 20, 100, 5000), AXIS(delay_ms, 1, 40, 150), AXIS(rate_mbit, 2, 200),
-		AXIS(loss_percent, 1, 5), AXIS(skew_ms, 50, 200, 10000), AXIS(idle_s, 3, 65) } },
-	{ "many-edges", edges, { 10, 32, 500, 0, 1, 0, 1990, .edges = 200, .load = 2, .skew_ms = 5 }, {
+		AXIS(loss_percent, 1, 5), AXIS(idle_s, 3, 65) } },
+	{ "many-edges", edges, { 10, 32, 500, 0, 1, 0, 1990, .edges = 200, .load = 2 }, {
 		AXIS(load, 0, 1.2), AXIS(apart_ms, 50), AXIS(queue, 100, 300, 5000),
 		AXIS(delay_ms, 1, 40, 150), AXIS(rate_mbit, 100), AXIS(loss_percent, 5),
-		AXIS(skew_ms, 50, 200, 10000), AXIS(idle_s, 3, 65) } },
+		AXIS(idle_s, 3, 65) } },
 	{ "rival", rival, { 20, 20, 100, 0, 1, 0, 1990, .edges = 1 }, {
 		AXIS(apart_ms, 0, 10, 3000, 6000), AXIS(queue, 20, 50, 500),
 		AXIS(delay_ms, 2, 100), AXIS(rate_mbit, 2, 100) } },

@@ -176,6 +176,7 @@ TEST_F(rogue, short_frames_are_dropped_and_unknown_ones_skipped)
 
 	for (uint8_t type = REB_FRAME_ACK; type <= REB_FRAME_RESET; type++)
 		EXPECT_COUNTED("drop_malformed", 1, puppet_send_frame(self->sen1, type, zeros, 8));
+	EXPECT_COUNTED("drop_malformed", 1, puppet_send_frame(self->sen1, REB_FRAME_CLOCK, zeros, 3));
 	packet_begin(&packet, self->sen1, REB_LANE_ROUTE);
 	packet_add(&packet, &(struct reb_frame){ REB_FRAME_PADDING, htobe16(1) }, sizeof(struct reb_frame));
 	packet_seal(&packet, self->sen1);

@@ -20,7 +20,7 @@ local message_types = {
 }
 local key_kinds = { "Pairwise", "Public", "Both" }
 local frame_types = {
-	[0] = "PADDING", "ACK", "BLOCK", "OPEN", "STATE", "RESET", "FORWARD", "FORWARDED",
+	[0] = "PADDING", "ACK", "BLOCK", "OPEN", "STATE", "RESET", "FORWARD", "FORWARDED", "CLOCK",
 }
 local reset_reasons = {
 	[0] = "Gone", "No listener", "Backlog", "Limit", "Protocol", "Aborted",
@@ -82,6 +82,7 @@ field("uint64", "state.received", "Received")
 field("uint64", "state.limit", "Limit")
 field("uint64", "state.end", "End")
 field("uint8", "reset.reason", "Reason", base.DEC, reset_reasons)
+field("uint32", "clock.time_us", "Time of day (us)")
 field("string", "relay.node", "Node")
 field("uint8", "relay.uplink", "Uplink")
 reb.fields = fields
@@ -140,6 +141,7 @@ local frame_layouts = {
 		{ 4, "channel.receiver" }, { 4, "channel.sender" }, { 4, "state.serial" },
 		{ 8, "state.received" }, { 8, "state.limit" }, { 8, "state.end" }, channel_flags,
 	},
+	CLOCK = { { 4, "clock.time_us" } },
 	RESET = { { 4, "channel.receiver" }, { 4, "channel.sender" }, { 1, "reset.reason" } },
 	FORWARD = relay_layout,
 	FORWARDED = relay_layout,

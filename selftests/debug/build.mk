@@ -1,14 +1,16 @@
 # SPDX-License-Identifier: GPL-2.0
 #
-# Under emulation the debug kernel is many times slower than Debian's, so
-# by default it runs the suites that reach most of the module with few processes.
+# The suites under the debug kernel, and again while allocations fail. A suite expects
+# its socket calls to succeed, so only the stress test has those fail too.
 
-DEBUG_GUEST = REB_PATIENCE=4 $(GUEST) --kernel debug --memory 1G --timeout 0
-DEBUG_SUITES = $(if $(SUITE),$(filter-out all,$(SUITE)),socket option selftests/debug/stress.sh)
+DEBUG_GUEST = REB_PATIENCE=4 $(GUEST) --kernel debug --smp --memory 1G --timeout 0
+DEBUG_SUITES = $(or $(SUITE),$(call names,selftests/suites/*.sh))
+STRESS := selftests/debug/stress.sh
+WITH_FAULTS := selftests/debug/with_faults.sh
 
 .PHONY: test-debug
 test-debug: guest-programs guest-module-debug
-	@JOBS=1 selftests/all.sh \
-		'debug=$(DEBUG_GUEST) --smp selftests/run.sh $(DEBUG_SUITES)' \
-		'faults=$(DEBUG_GUEST) selftests/debug/with_faults.sh all 2 \
-			selftests/run.sh selftests/debug/stress.sh'
+	@selftests/all.sh \
+		'debug=$(DEBUG_GUEST) selftests/run.sh $(DEBUG_SUITES) $(STRESS)' \
+		'faults=$(DEBUG_GUEST) $(WITH_FAULTS) atomic 2 selftests/run.sh $(DEBUG_SUITES)' \
+		'all-faults=$(DEBUG_GUEST) $(WITH_FAULTS) all 2 selftests/run.sh $(STRESS)'

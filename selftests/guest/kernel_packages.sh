@@ -7,8 +7,9 @@
 set -euo pipefail
 
 names=$(apt-cache pkgnames linux-)
-for release in $(sed -nE "s/^linux-headers-(${1//./\\.}\.[0-9]+[-+][a-z0-9]+-amd64)$/\1/p" \
-			<<< "$names" | sort -rV); do
+mapfile -t releases < <(sed -nE "s/^linux-headers-(${1//./\\.}\.[0-9]+[-+][a-z0-9]+-amd64)$/\1/p" \
+			<<< "$names" | sort -rV)
+for release in "${releases[@]}"; do
 	for image in "linux-image-$release"{,-unsigned}; do
 		if grep -qxF "$image" <<< "$names"; then
 			echo "$image linux-headers-$release"

@@ -21,8 +21,8 @@ profile() {
 	local perf
 	[ -e /dev/shm/symbols ] || cat /proc/kallsyms > /dev/shm/symbols
 	mkfifo control answer
-	perf record -q -a -e cpu-clock -c $SAMPLE_PERIOD_NS -m 1024 -B -N --no-bpf-event \
-		--synth=no -D -1 --control fifo:control,answer -o samples &
+	perf record -q -a -e cpu-clock/max-stack=3/ -g --kernel-callchains -c $SAMPLE_PERIOD_NS \
+		-m 4096 -B -N --no-bpf-event --synth=no -D -1 --control fifo:control,answer -o samples &
 	perf=$!
 	echo ping > control
 	read -r _ < answer

@@ -64,7 +64,8 @@ def cpu:
 	 {name: "cpu-\(.[0])", about: "\(.[1]), flat out", run: "cpu \(.[0]) \(.[2])",
 	  subjects: $all, show: ["instructions", "crypto", "not_crypto"],
 	  targets: [at_most("instructions"; .[3]) + {per: "wireguard"},
-		    at_most("not_crypto"; 1) + {subject: "reb-hmac", per: "reb"}]}),
+		    at_most("not_crypto"; 1) +
+		    {subject: "reb-hmac", per: "reb", per_figure: "instructions"}]}),
 	(200, 1990 |
 	 {name: "cpu-ping-\(.)", about: "\(.) B, there and back", run: "ping \(.)",
 	  subjects: $all, show: ["instructions"]}),

@@ -11,16 +11,24 @@ base=${1%.perf}
 run=${base##*/}
 figures=${base%/*}/figures/$run
 
-# Merged by address, each sample follows the symbol that it falls in.
-count_samples() {
+# Prints SAMPLE DEPTH FUNCTION. Merged by address, each follows the symbol that it falls in.
+name_frames() {
 	{
 		awk '$2 ~ /^[tTwW]$/ { print $1, 0, $3 }' "$base.symbols"
-		perf script -f -i "$base.perf" -F ip | awk '{ printf "%16s 1\n", $1 }' | tr ' ' 0 |
-			sed 's/01$/ 1/'
+		perf script -f -i "$base.perf" -F period,ip | awk '
+			/^ / { print "0000000000000000", 1, ++sample, 99; depth = 0 }
+			/^\t/ { print substr("0000000000000000", length($1) + 1) $1, 1, sample, depth++ }'
 	} | sort | awk -v name=user_space '
 		$2 == 0 { name = $3; sub(/\..*/, "", name); next }
-		{ count[name]++ }
-		END { for (name in count) print count[name], name }' | sort -rn
+		{ print $3, $4, name }'
+}
+
+# Prints COUNT FUNCTION CRYPTO. Cryptography includes what it calls, such as memcpy.
+count_samples() {
+	name_frames | sort -k1,1n -k2,2n | awk '
+		$1 != sample { sample = $1; counted = 0; count[leaf = $3]++ }
+		!counted && $3 ~ /chacha|poly1305|sha256|hmac|shash/ { counted = ++crypto[leaf] }
+		END { for (name in count) print count[name], name, crypto[name] + 0 }' | sort -rn
 }
 
 # A run that could not keep the CPU busy has recorded elapsed_ns instead of instructions.
@@ -32,8 +40,7 @@ count_samples | awk -v run="$run" -v figures="$figures" -v extra="$figures.profi
 		}
 	}
 	$2 ~ /safe_halt|default_idle|mwait_idle/ { idle += $1; next }
-	$2 ~ /chacha|poly1305|sha256|hmac|shash/ { crypto += $1 }
-	{ busy += $1; samples[++n] = $1; names[n] = $2 }
+	{ busy += $1; crypto += $3; samples[++n] = $1; names[n] = $2 }
 	END {
 		if (!busy)
 			exit

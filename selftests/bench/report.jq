@@ -10,7 +10,7 @@ def judge($figures; $scenario):
 	{scenario: $scenario.name, subject: $scenario.subjects[0]} + . |
 	$figures[.scenario] as $of |
 	$of[.subject][.figure] as $own |
-	(if .per then $of[.per][.figure] else 1 end) as $divisor |
+	(if .per then $of[.per][.per_figure // .figure] else 1 end) as $divisor |
 	.value = (if $own == "stops" or $of[.subject].run == "failed" then "failed"
 		  elif ($own | is_number) and ($divisor | is_number) then $own / $divisor
 		  else null end) |

@@ -95,15 +95,15 @@ test_rebcat_sends_only_its_input_with_standard_error_closed() {
 }
 
 test_rebcat_keeps_listening_when_descriptors_run_out() {
-	local listener open first
+	local listener first free=0
 	spawn eng1 rebcat -kl 5000 > received 2> receiver.log
 	listener=$!
 	wait_for_listener eng1 5000
 	spawn sen1 rebcat core 5000 < <(echo first; sleep 1000)
 	first=$!
 	wait_for 60 grep -qx first received
-	open=("/proc/$listener/fd"/*)
-	prlimit --pid "$listener" --nofile=${#open[@]}
+	while [ -e "/proc/$listener/fd/$free" ]; do free=$((free + 1)); done
+	prlimit --pid "$listener" --nofile=$free
 
 	echo second | in_node sen1 rebcat core 5000
 	wait_for 20 grep -q 'new channels wait' receiver.log

@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
 #
 # The suites under the debug kernel, and again while allocations fail. A suite expects
-# its socket calls to succeed, so only the stress test has those fail too.
+# its socket calls to succeed, so only the stress test has those fail too. The sample
+# logs would add a quarter of an hour, and reach no other code.
 
-DEBUG_GUEST = REB_PATIENCE=4 $(GUEST) --kernel debug --smp --memory 1G --timeout 0
+DEBUG_GUEST = REB_PATIENCE=4 REB_TEST_DATA= $(GUEST) --kernel debug --smp --memory 1G --timeout 0
 DEBUG_SUITES = $(or $(SUITE),$(call names,selftests/suites/*.sh))
 STRESS := selftests/debug/stress.sh
 WITH_FAULTS := selftests/debug/with_faults.sh

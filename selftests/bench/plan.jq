@@ -92,7 +92,8 @@ def scale:
 def coder:
 	[("2+3", "16+4", "32+8") as $shape | ("encode", "decode") | "\(.)_\($shape)_gbyte_s"] as $show |
 	["gfni", "GFNI, beside ISA-L's best code", 1], ["avx2", "AVX2 alone, in both", 0.8] |
-	{name: "coder-\(.[0])", about: .[1], native: "$O/selftests/bench/bin/coder_bench \(.[0])",
+	{name: "coder-\(.[0])", about: .[1], table: .[0],
+	 native: "$O/selftests/bench/bin/coder_bench \(.[0])",
 	 subjects: ["reb", "isa-l"], $show, targets: [at_least($show[]; .[2]) + {per: "isa-l"}]};
 
 def gateway:
@@ -107,12 +108,12 @@ def gateway:
 
 def plan:
 	[(network | .table = "network"), (cpu | .table = "cpu"), (scale | .table = "scale"),
-	 (coder | .table = "coder"), gateway | {subjects: ["reb"], targets: []} + .];
+	 coder, gateway | {subjects: ["reb"], targets: []} + .];
 
 # The column of ratios in each table; "best" is the best of the other subjects.
 def references: {
-	network: "best", cpu: "wireguard", scale: "small", coder: "isa-l", gateway: "best",
-	spool: "small"};
+	network: "best", cpu: "wireguard", scale: "small", gfni: "isa-l", avx2: "isa-l",
+	gateway: "best", spool: "small"};
 
 def subject_names: {
 	reb: "REB", "reb-hmac": "REB, HMAC", wireguard: "TCP over WireGuard", sctp: "SCTP",

@@ -130,6 +130,8 @@ def table($name):
 	elif $name == "estimate" then estimate_table
 	elif $name == "machine" then
 		.machine | "Linux \(.kernel) in \(.qemu), on \(.cpu)."
+	elif $name == "gfni" and .figures["coder-gfni"] then
+		figures_table($name), "", "On \(.machine.cpu)."
 	else figures_table($name) end;
 
 def summary:

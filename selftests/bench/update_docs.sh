@@ -2,7 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0
 #
 # Copies the last run's picture into docs/, and its tables to between the lines
-# "<!-- bench TABLE -->" and "<!-- end -->" of the manual.
+# "<!-- bench TABLE -->" and "<!-- end -->" of the manual. A processor without GFNI
+# leaves that table as it is.
 set -euo pipefail
 
 here=$(dirname "$(readlink -f "$0")")
@@ -17,13 +18,13 @@ fill_tables() {
 		[ "$line" != '<!-- end -->' ] || inside=
 		[ "$inside" ] || printf '%s\n' "$line"
 		if [[ $line =~ ^'<!-- bench '([a-z]+)' -->'$ ]]; then
-			query "table(\"${BASH_REMATCH[1]}\")"
-			inside=yes
+			inside=$(query "table(\"${BASH_REMATCH[1]}\")")
+			[ -z "$inside" ] || printf '%s\n' "$inside"
 		fi
 	done
 }
 
-missing=$(query '[plan[].name] - (.figures | keys) | join(" ")')
+missing=$(query '[plan[].name] - (.figures | keys) - ["coder-gfni"] | join(" ")')
 if [ "$missing" ]; then
 	echo "bench-docs: the last run lacks $missing; add them with 'make bench KEEP=1 SCENARIO=...'" >&2
 	exit 1

@@ -17,7 +17,7 @@ fill_tables() {
 	while IFS= read -r line; do
 		[ "$line" != '<!-- end -->' ] || inside=
 		[ "$inside" ] || printf '%s\n' "$line"
-		if [[ $line =~ ^'<!-- bench '([a-z]+)' -->'$ ]]; then
+		if [[ $line =~ ^'<!-- bench '([a-z0-9]+)' -->'$ ]]; then
 			inside=$(query "table(\"${BASH_REMATCH[1]}\")")
 			[ -z "$inside" ] || printf '%s\n' "$inside"
 		fi

@@ -14,21 +14,21 @@ stop_events() {
 	expect_within "$(figure received max_ms)" 50 "the worst latency in ms"
 }
 
-# check_replays [spoofed]
+# check_replays [spoofed]: 1,000 a second, or fewer where that would take all of a slow CPU.
 check_replays() {
 	local replayer keys sent sent_bytes answered_bytes
 	network sen1:10ms eng1:10ms
 	start_nodes
-	spawn router replay 10.0.1.2 1000 $((60 * REB_PATIENCE)) "$@" > replay.log
+	spawn router replay 10.0.1.2 $((1000 / REB_PATIENCE ** 2)) $((60 * REB_PATIENCE ** 2)) "$@" > replay.log
 	replayer=$!
 	wait_for 10 test -s replay.log
 
 	start_events 200ms
 	keys=$(counter eng1 keys_installed)
 	sleep 1.5
+	wait_for 10 counter_reaches eng1 handshakes_received 500
 	stop_events
 	expect_eq "$(counter eng1 keys_installed)" "$keys" "keys installed"
-	expect_ge "$(counter eng1 handshakes_received)" 500 "handshake packets that reached rebd"
 
 	stop_rebd sen1
 	start_rebd sen1 --reset

@@ -47,15 +47,17 @@ test_replayed_handshakes_harm_no_session_and_are_not_amplified() { check_replays
 test_replayed_handshakes_from_the_peers_address_harm_no_session() { check_replays spoofed; }
 
 # check_relay COMMAND...: the relay has the fastest route until the command runs on it.
-# The only direct route is from uplink 2 to uplink 4, and takes 30 ms.
+# The only direct route is from uplink 2 to uplink 4, and takes 30 ms; more on a slow
+# kernel, where relaying itself takes time.
 check_relay() {
-	network sen1:5ms sen1:15ms eng1:5ms eng1:15ms sen2:2ms
+	local slow=$((15 * REB_PATIENCE))ms
+	network sen1:5ms "sen1:$slow" eng1:5ms "eng1:$slow" sen2:2ms
 	router_drop 'ip saddr { 10.0.1.2, 10.0.3.2 } ip daddr != 10.0.5.2' \
 		'ip daddr { 10.0.1.2, 10.0.3.2 } ip saddr != 10.0.5.2'
 	start_nodes
 	start_events 2s
 	sleep 1
-	expect_ge "$(counter sen2 relayed_bytes)" 20000 "bytes relayed while it behaves"
+	wait_for 5 counter_reaches sen2 relayed_bytes 20000
 	in_node sen2 "$@"
 	sleep 2
 	stop_events

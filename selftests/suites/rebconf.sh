@@ -8,7 +8,14 @@
 # jq and tmux look for files there, and the guest's clock leaps while it asks the host.
 setup() { export HOME=$PWD; }
 
-conf() { in_node sen1 rebconf "$@"; }
+# A ping is one packet, which a failed allocation would drop.
+conf() {
+	if [ "$1" = ping ]; then
+		spared in_node sen1 rebconf "$@"
+	else
+		in_node sen1 rebconf "$@"
+	fi
+}
 
 # holds FILTER VERB [ARGUMENT]...: the jq filter is true of sen1's JSON.
 holds() { conf "${@:2}" --json > json.log && jq -e "$1" json.log > /dev/null; }

@@ -29,9 +29,16 @@ static struct sk_buff *start(const struct reb_peer *peer, u8 command, unsigned i
 
 static struct sk_buff *start_for_group(const struct reb_peer *peer, u8 command)
 {
-	if (!genl_has_listeners(&reb_genl_family, peer->node->net, EVENTS_GROUP))
+	struct net *net = peer->node->net;
+	struct sk_buff *skb;
+
+	if (!module_is_live(THIS_MODULE) || !genl_has_listeners(&reb_genl_family, net, EVENTS_GROUP))
 		return NULL;
-	return start(peer, command, 0);
+	skb = start(peer, command, 0);
+	/* As when their queue overflows, the listeners must learn that they missed one. */
+	if (!skb)
+		genl_set_err(&reb_genl_family, net, 0, EVENTS_GROUP, -ENOBUFS);
+	return skb;
 }
 
 static bool finish(struct sk_buff *skb, bool full)

@@ -13,5 +13,6 @@ WITH_FAULTS := selftests/debug/with_faults.sh
 test-debug: guest-programs guest-module-debug
 	@selftests/all.sh \
 		'debug=$(DEBUG_GUEST) selftests/run.sh $(DEBUG_SUITES) $(STRESS)' \
-		'faults=$(DEBUG_GUEST) $(WITH_FAULTS) atomic 2 selftests/run.sh $(DEBUG_SUITES)' \
+		'faults=$(DEBUG_GUEST) $(WITH_FAULTS) atomic 2 selftests/run.sh $(DEBUG_SUITES) \
+			selftests/debug/memory.sh' \
 		'all-faults=$(DEBUG_GUEST) $(WITH_FAULTS) all 2 selftests/run.sh $(STRESS)'

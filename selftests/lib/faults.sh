@@ -15,11 +15,13 @@ set_faults() {
 	done
 }
 
+module_functions() { grep -E ' [tT] .*\[reb]$' /proc/kallsyms | sort; }
+
 # Tells the kernel where the module's functions are. Needed each time that it is loaded.
 aim_faults() {
 	local text spared=(0 0)
 	faults_injected || return 0
-	text=$(grep -E ' [tT] .*\[reb]$' /proc/kallsyms | sort)
+	text=$(module_functions)
 	set_faults require-start "0x${text%% *}"
 	set_faults require-end "0x$(tail -n 1 <<< "$text" | cut -d' ' -f1)"
 	if [ "$REB_FAULTS" = atomic ]; then

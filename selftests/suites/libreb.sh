@@ -103,7 +103,7 @@ test_rebcat_keeps_listening_when_descriptors_run_out() {
 	first=$!
 	wait_for 60 grep -qx first received
 	while [ -e "/proc/$listener/fd/$free" ]; do free=$((free + 1)); done
-	prlimit --pid "$listener" --nofile=$free
+	prlimit --pid "$listener" --nofile="$free"
 
 	echo second | in_node sen1 rebcat core 5000
 	wait_for 20 grep -q 'new channels wait' receiver.log

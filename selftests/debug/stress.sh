@@ -22,9 +22,10 @@ start_node() {
 	CHURN_PID[$1]=$!
 }
 
+# One that has only just been started may not catch the signal yet.
 stop_churn() {
 	kill "${CHURN_PID[$1]}"
-	wait "${CHURN_PID[$1]}" || fail "churn failed on $1"
+	wait "${CHURN_PID[$1]}" || [ $? -eq $((128 + 15)) ] || fail "churn failed on $1"
 }
 
 kill_rebd() {

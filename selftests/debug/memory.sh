@@ -7,10 +7,7 @@
 
 # starve FUNCTION: of the module. Until the test ends, no other allocation fails.
 starve() {
-	local range
-	mapfile -t range < <(module_functions | grep -w -A1 "$1" | cut -d' ' -f1)
-	set_faults require-start "0x${range[0]}"
-	set_faults require-end "0x${range[1]}"
+	set_fault_range require "$1"
 	set_faults probability 100
 }
 

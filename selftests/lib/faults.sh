@@ -17,18 +17,27 @@ set_faults() {
 
 module_functions() { grep -E ' [tT] .*\[reb]$' /proc/kallsyms | sort; }
 
+# set_fault_range require|reject FUNCTION: of the module. It ends where the next begins.
+set_fault_range() {
+	local range
+	mapfile -t range < <(module_functions | grep -w -A1 "$2" | cut -d' ' -f1)
+	set_faults "$1-start" "0x${range[0]}"
+	set_faults "$1-end" "0x${range[1]}"
+}
+
 # Tells the kernel where the module's functions are. Needed each time that it is loaded.
 aim_faults() {
-	local text spared=(0 0)
+	local text
 	faults_injected || return 0
 	text=$(module_functions)
 	set_faults require-start "0x${text%% *}"
 	set_faults require-end "0x$(tail -n 1 <<< "$text" | cut -d' ' -f1)"
 	if [ "$REB_FAULTS" = atomic ]; then
-		mapfile -t spared < <(grep -w -A1 reb_peer_session <<< "$text" | cut -d' ' -f1)
+		set_fault_range reject reb_peer_session
+	else
+		set_faults reject-start 0
+		set_faults reject-end 0
 	fi
-	set_faults reject-start "0x${spared[0]}"
-	set_faults reject-end "0x${spared[1]}"
 }
 
 # spared COMMAND...: no allocation fails meanwhile. For what nothing would try again.

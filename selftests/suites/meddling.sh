@@ -26,9 +26,10 @@ check_replays() {
 	start_events 200ms
 	keys=$(counter eng1 keys_installed)
 	sleep 1.5
-	wait_for 10 counter_reaches eng1 handshakes_received 500
+	exact_clock || wait_for 10 counter_reaches eng1 handshakes_received 500
 	stop_events
 	expect_eq "$(counter eng1 keys_installed)" "$keys" "keys installed"
+	expect_ge "$(counter eng1 handshakes_received)" 500 "handshake packets that reached rebd"
 
 	stop_rebd sen1
 	start_rebd sen1 --reset
@@ -57,7 +58,8 @@ check_relay() {
 	start_nodes
 	start_events 2s
 	sleep 1
-	wait_for 5 counter_reaches sen2 relayed_bytes 20000
+	exact_clock || wait_for 5 counter_reaches sen2 relayed_bytes 20000
+	expect_ge "$(counter sen2 relayed_bytes)" 20000 "bytes relayed while it behaves"
 	in_node sen2 "$@"
 	sleep 2
 	stop_events

@@ -25,8 +25,10 @@ const char *framing_parse(const char *text, enum framing *framing)
 		*framing = FRAMING_LINES;
 	else if (!strcmp(text, "octets"))
 		*framing = FRAMING_OCTETS;
+	else if (!strcmp(text, "nul"))
+		*framing = FRAMING_NUL;
 	else
-		return "the framing must be auto, lines or octets";
+		return "the framing must be auto, lines, octets or nul";
 	return NULL;
 }
 
@@ -34,6 +36,11 @@ static const char *parse_option(struct endpoint *endpoint, const char *option, b
 {
 	if (!strncmp(option, "framing=", strlen("framing=")))
 		return framing_parse(option + strlen("framing="), &endpoint->framing);
+	if (input && !strncmp(option, "archive=", strlen("archive="))) {
+		snprintf(endpoint->archive, sizeof(endpoint->archive), "%s",
+			 option + strlen("archive="));
+		return *endpoint->archive ? NULL : "the archive's folder is missing";
+	}
 	if (input && !strcmp(option, "urgent"))
 		endpoint->urgent = true;
 	else if (input && !strcmp(option, "from-end"))
@@ -41,7 +48,7 @@ static const char *parse_option(struct endpoint *endpoint, const char *option, b
 	else if (!input && !strcmp(option, "json"))
 		endpoint->json = true;
 	else
-		return input ? "after a comma comes urgent, from-end or framing=" :
+		return input ? "after a comma comes urgent, from-end, archive= or framing=" :
 			       "after a comma comes json or framing=";
 	return NULL;
 }
@@ -104,9 +111,11 @@ const char *endpoint_parse(struct endpoint *endpoint, const char *text, bool inp
 		 endpoint->type == ENDPOINT_UNIX_STREAM;
 	if (endpoint->framing && !framed)
 		return "only tcp://, unix-stream:, stdin and stdout have a choice of framing";
-	if (endpoint->framing == FRAMING_AUTO && !input)
+	if ((endpoint->framing == FRAMING_AUTO || endpoint->framing == FRAMING_NUL) && !input)
 		return "an output's framing is lines or octets";
 	if (endpoint->from_end && endpoint->type != ENDPOINT_FILE)
 		return "only a file can be read from-end";
+	if (*endpoint->archive && endpoint->type != ENDPOINT_FILE)
+		return "only a file has an archive";
 	return NULL;
 }

@@ -30,6 +30,7 @@ struct endpoint {
 	bool urgent;
 	bool from_end;
 	bool json;
+	char archive[PATH_MAX];	/* a folder that a followed file is rotated into, or empty */
 };
 
 /* These two return NULL, or what is wrong. */

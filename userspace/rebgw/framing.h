@@ -15,6 +15,7 @@ enum framing {
 	FRAMING_AUTO,
 	FRAMING_LINES,
 	FRAMING_OCTETS,
+	FRAMING_NUL,
 };
 
 /* Zeroed to start with, but for the framing. A copy can undo a framer_next(). */

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+#include <stdio.h>
+
 #include "input.h"
 
 void input_init(struct input *input, struct gateway *gateway, const struct endpoint *endpoint,
@@ -6,6 +8,7 @@ void input_init(struct input *input, struct gateway *gateway, const struct endpo
 {
 	input->gateway = gateway;
 	input->endpoint = endpoint;
+	input->producer = producer_add(gateway->spool, endpoint->name);
 	gateway_add(gateway, &input->part, ops);
 }
 
@@ -16,10 +19,24 @@ bool input_offer(struct input *input, struct waiter *waiter, struct bytes event)
 	bool urgent = input->endpoint->urgent ||
 		      (severity >= 0 && severity <= gateway->options->urgent_severity);
 
-	if (!gateway_admits(gateway, waiter, queue_id(0, urgent)))
+	input->producer->pushed_back = !gateway_admits(gateway, waiter, queue_id(0, urgent));
+	if (input->producer->pushed_back)
 		return false;
 	spool_append(gateway->spool, urgent, event.data, event.len);
+	input->producer->totals[TOTAL_RECEIVED]++;
+	input->producer->totals[TOTAL_RECEIVED_BYTES] += event.len;
 	return true;
+}
+
+void input_set_problem(struct input *input, const char *problem)
+{
+	struct producer *producer = input->producer;
+
+	if (!strncmp(producer->problem, problem ?: "", sizeof(producer->problem) - 1))
+		return;
+	snprintf(producer->problem, sizeof(producer->problem), "%s", problem ?: "");
+	log_limited(&input->log_limit, problem ? LOG_WARNING : LOG_INFO, "%s: %s", producer->name,
+		    problem ?: "reading again");
 }
 
 void input_drop(struct input *input, enum counter cause, uint64_t count)
@@ -27,12 +44,17 @@ void input_drop(struct input *input, enum counter cause, uint64_t count)
 	const char *name = input->endpoint->name;
 
 	spool_count(input->gateway->spool, cause, count);
+	input->producer->totals[TOTAL_DROPPED] += count;
 	if (cause == COUNT_DROPPED_OVERSIZE)
 		log_limited(&input->log_limit, LOG_WARNING,
 			    "%s: dropped an event of more than %d bytes", name, EVENT_MAX);
 	else if (cause == COUNT_DROPPED_MALFORMED)
 		log_limited(&input->log_limit, LOG_WARNING,
 			    "%s: dropped an event that was cut short or wrongly framed", name);
+	else if (cause == COUNT_DROPPED_MISSED)
+		log_limited(&input->log_limit, LOG_WARNING,
+			    "%s: lost events that could not be read; counting them as %llu", name,
+			    (unsigned long long)count);
 	else
 		log_limited(&input->log_limit, LOG_WARNING,
 			    "%s: the socket overflowed and lost %llu events", name,

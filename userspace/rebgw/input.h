@@ -6,6 +6,7 @@
 #define REBGW_INPUT_H
 
 #include "gateway.h"
+#include "producer.h"
 
 /* What one source may bring in before the others have had their turn. */
 #define INPUT_QUANTUM		(2 << 20)
@@ -17,6 +18,7 @@ struct input {
 	struct part part;
 	struct gateway *gateway;
 	const struct endpoint *endpoint;
+	struct producer *producer;	/* its state and totals, for the status */
 	struct log_limit log_limit;
 };
 
@@ -31,6 +33,9 @@ void input_init(struct input *input, struct gateway *gateway, const struct endpo
 
 /* Puts an event in the spool. False if it must be offered again when the waiter fires. */
 bool input_offer(struct input *input, struct waiter *waiter, struct bytes event);
+
+/* Why the input cannot read, or NULL if it can. Logs a change, and shows it in the status. */
+void input_set_problem(struct input *input, const char *problem);
 
 /* Counts and reports events that are lost. */
 void input_drop(struct input *input, enum counter cause, uint64_t count);

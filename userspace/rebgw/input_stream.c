@@ -43,6 +43,7 @@ static void connection_close(struct connection *connection)
 	reader_reset(reader);
 	if (is_stdin(stream)) {
 		stream->input.gateway->open_inputs--;
+		stream->input.producer->ended = true;
 	} else {
 		close(connection->fd);
 		stream->listener.connections--;

@@ -56,6 +56,7 @@ int main(int argc, char **argv)
 				     &gateway.spool->consumers[i]);
 		for (unsigned int i = 0; i < options.endpoint_count; i++)
 			start_input(&gateway, &options.endpoints[i]);
+		producers_forget_others(gateway.spool);
 	} else {
 		receiver_start(&gateway);
 		for (unsigned int i = 0; i < options.endpoint_count; i++)

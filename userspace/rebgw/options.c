@@ -268,8 +268,9 @@ static void finish(struct options *options, const struct defaults *defaults)
 		die_usage("%s is missing", sends ? "--listen" : "--output");
 	if (sends ? !options->spool.consumer_count : !options->port)
 		die_usage("%s is missing", sends ? "--to" : "--port");
-	if (!sends && defaults->framing == FRAMING_AUTO)
-		die_usage("--framing auto: an output's framing is lines or octets");
+	if (!sends && (defaults->framing == FRAMING_AUTO || defaults->framing == FRAMING_NUL))
+		die_usage("--framing %s: an output's framing is lines or octets",
+			  defaults->framing == FRAMING_AUTO ? "auto" : "nul");
 
 	if (!defaults->has_urgent_deadline) {
 		deadline_us[true] = URGENT_DEADLINE_DEFAULT_US;

@@ -7,7 +7,7 @@
 #include "endpoint.h"
 #include "spool.h"
 
-#define ENDPOINTS_MAX	64
+#define ENDPOINTS_MAX	PRODUCERS_MAX
 
 enum status_format {
 	STATUS_TEXT,

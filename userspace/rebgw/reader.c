@@ -8,7 +8,7 @@
 /* What a pipe holds, so that one read() empties it. */
 #define READ_MIN	(64 << 10)
 
-ssize_t reader_fill(struct reader *reader, int fd)
+ssize_t reader_fill_from(struct reader *reader, reader_source *source, void *arg)
 {
 	size_t held = reader->end - reader->start;
 	ssize_t len;
@@ -21,10 +21,20 @@ ssize_t reader_fill(struct reader *reader, int fd)
 		reader->size = MIN(MAX(2 * reader->size, READ_MIN), FRAME_MAX + READ_MIN);
 		reader->buffer = must(realloc(reader->buffer, reader->size));
 	}
-	len = read(fd, reader->buffer + held, reader->size - held);
+	len = source(arg, reader->buffer + held, reader->size - held);
 	if (len > 0)
 		reader->end += len;
 	return len;
+}
+
+static ssize_t read_descriptor(void *arg, void *buffer, size_t len)
+{
+	return read(*(int *)arg, buffer, len);
+}
+
+ssize_t reader_fill(struct reader *reader, int fd)
+{
+	return reader_fill_from(reader, read_descriptor, &fd);
 }
 
 void reader_reset(struct reader *reader)

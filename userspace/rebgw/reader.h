@@ -28,6 +28,10 @@ enum reader_state {
 /* One read(), into the buffer. Only after READER_NEEDS_MORE. */
 ssize_t reader_fill(struct reader *reader, int fd);
 
+/* The same from any source that behaves like read(). */
+typedef ssize_t reader_source(void *arg, void *buffer, size_t len);
+ssize_t reader_fill_from(struct reader *reader, reader_source *source, void *arg);
+
 /* Offers the events in the buffer. @last says that the stream has ended. */
 enum reader_state reader_drain(struct reader *reader, struct input *input, bool last);
 

@@ -6,6 +6,7 @@
 #include "common/metrics.h"
 #include "common/node_id.h"
 #include "common/units.h"
+#include "producer.h"
 #include "report.h"
 
 static void set_number(json_t *object, const char *key, uint64_t value)
@@ -33,10 +34,41 @@ static uint64_t age_ms(struct spool *spool, const struct queue *queue, uint64_t 
 	return now > batch.time_us ? (now - batch.time_us) / 1000 : 0;
 }
 
+static json_t *error_of(const char *problem)
+{
+	return *problem ? json_any_string(problem) : json_null();
+}
+
+static const char *state_of(const struct spool *spool, const struct producer *producer)
+{
+	if (spool->read_only || producer->ended)
+		return "stopped";
+	if (*producer->problem)
+		return "failing";
+	return producer->pushed_back ? "waiting" : "up";
+}
+
+static json_t *report_producer(const struct spool *spool, const struct producer *producer)
+{
+	bool up = !spool->read_only && !producer->ended && !*producer->problem;
+	json_t *entry = must(json_pack("{s:o, s:s, s:b, s:b, s:o}",
+				       "name", json_any_string(producer->name),
+				       "state", state_of(spool, producer), "up", up,
+				       "pushed_back", producer->pushed_back,
+				       "error", error_of(producer->problem)));
+
+	for (int i = 0; i < TOTALS; i++)
+		set_number(entry, total_names[i], producer->totals[i]);
+	set_number(entry, "unread_bytes", producer->unread_bytes);
+	set_number(entry, "connections", producer->connections);
+	return entry;
+}
+
 static json_t *report_consumer(const struct consumer *consumer)
 {
-	json_t *entry = must(json_pack("{s:o, s:b}", "name", json_any_string(consumer->name),
-				       "connected", consumer->connected));
+	json_t *entry = must(json_pack("{s:o, s:b, s:o}", "name", json_any_string(consumer->name),
+				       "connected", consumer->connected,
+				       "error", error_of(consumer->problem)));
 	uint64_t oldest_ms = 0;
 	struct queue *queue;
 
@@ -69,7 +101,8 @@ static json_t *report_queue(struct spool *spool, const struct queue *queue)
 json_t *report_new(struct spool *spool)
 {
 	json_t *queues = must(json_array()), *consumers = must(json_array());
-	json_t *report, *dropped = must(json_object());
+	json_t *report, *dropped = must(json_object()), *producers = must(json_array());
+	const struct producer *producer;
 	uint64_t backlog = 0, oldest_ms = 0;
 	struct queue *queue;
 	bool full = false;
@@ -84,6 +117,8 @@ json_t *report_new(struct spool *spool)
 	}
 	for (unsigned int i = 0; i < spool->consumer_count; i++)
 		json_array_append_new(consumers, report_consumer(&spool->consumers[i]));
+	STAILQ_FOREACH(producer, &spool->producers, link)
+		json_array_append_new(producers, report_producer(spool, producer));
 
 	report = must(json_pack("{s:s, s:s, s:b, s:b, s:s?}", "version", REB_VERSION,
 				"role", role_names[spool->role], "running", !spool->read_only,
@@ -96,6 +131,7 @@ json_t *report_new(struct spool *spool)
 		set_number(i < COUNT_DROPPED_FULL ? report : dropped, counter_names[i],
 			   spool->counters[i]);
 	json_object_set_new(report, "dropped", dropped);
+	json_object_set_new(report, "inputs", producers);
 	json_object_set_new(report, "destinations", consumers);
 	json_object_set_new(report, "queues", queues);
 	return report;
@@ -108,6 +144,33 @@ static struct quantity age(const json_t *object)
 	return format_duration_us(number(object, "oldest_ms") * 1000);
 }
 
+static void text_errors(struct evbuffer *out, const json_t *list)
+{
+	const json_t *entry;
+	size_t i;
+
+	json_array_foreach(list, i, entry)
+		if (*string(entry, "error"))
+			evbuffer_add_printf(out, "error     %s: %s\n", string(entry, "name"),
+					    string(entry, "error"));
+}
+
+static void text_inputs(struct evbuffer *out, const json_t *inputs, int width)
+{
+	const json_t *entry;
+	size_t i;
+
+	if (json_array_size(inputs))
+		evbuffer_add_printf(out, "\n%-*s %-8s %10s %8s %12s %10s\n", width, "INPUT",
+				    "STATE", "UNREAD", "CLIENTS", "RECEIVED", "DROPPED");
+	json_array_foreach(inputs, i, entry)
+		evbuffer_add_printf(out, "%-*s %-8s %10s %8llu %12llu %10llu\n", width,
+				    string(entry, "name"), string(entry, "state"),
+				    size_str(number(entry, "unread_bytes")),
+				    number(entry, "connections"), number(entry, "received"),
+				    number(entry, "dropped"));
+}
+
 static void text_tables(struct evbuffer *out, const json_t *report)
 {
 	const json_t *entry;
@@ -116,6 +179,9 @@ static void text_tables(struct evbuffer *out, const json_t *report)
 
 	json_array_foreach(json_object_get(report, "destinations"), i, entry)
 		width = MAX(width, (int)strlen(string(entry, "name")));
+	json_array_foreach(json_object_get(report, "inputs"), i, entry)
+		width = MAX(width, (int)strlen(string(entry, "name")));
+	text_inputs(out, json_object_get(report, "inputs"), width);
 	evbuffer_add_printf(out, "\n%-*s %-8s %10s %8s %12s %10s\n", width, "DESTINATION", "STATE",
 			    "BACKLOG", "OLDEST", "DELIVERED", "DROPPED");
 	json_array_foreach(json_object_get(report, "destinations"), i, entry)
@@ -141,6 +207,8 @@ void report_text(struct evbuffer *out, const json_t *report)
 			    json_get_bool(report, "running") ? "running" : "not running");
 	if (*string(report, "error"))
 		evbuffer_add_printf(out, "error     %s\n", string(report, "error"));
+	text_errors(out, json_object_get(report, "inputs"));
+	text_errors(out, json_object_get(report, "destinations"));
 	evbuffer_add_printf(out, "backlog   %llu events in %s of %s%s, oldest %s\n",
 			    number(report, "backlog"), size_str(number(report, "bytes")),
 			    size_str(number(report, "size")),
@@ -175,6 +243,13 @@ static const struct family {
 	{ "rebgw_received_bytes_total", NULL, "received_bytes", "Bytes of those events." },
 	{ "rebgw_duplicate_events_total", NULL, "duplicates", "Events that came again." },
 	{ "rebgw_refused_channels_total", NULL, "refused", "Channels that were turned away." },
+	{ "rebgw_input_up", "inputs", "up", "Whether it can read." },
+	{ "rebgw_input_pushed_back", "inputs", "pushed_back", "Whether it waits for the spool." },
+	{ "rebgw_input_received_events_total", "inputs", "received", "Events taken from it." },
+	{ "rebgw_input_received_bytes_total", "inputs", "received_bytes", "Bytes of them." },
+	{ "rebgw_input_dropped_events_total", "inputs", "dropped", "Events that it lost." },
+	{ "rebgw_input_unread_bytes", "inputs", "unread_bytes", "How far behind its file it is." },
+	{ "rebgw_input_connections", "inputs", "connections", "Clients that it serves." },
 	{ "rebgw_destination_up", "destinations", "connected", "Whether it is connected." },
 	{ "rebgw_destination_backlog_events", "destinations", "backlog", "Events that it lacks." },
 	{ "rebgw_destination_oldest_event_age_seconds", "destinations", "oldest_ms",
@@ -214,7 +289,8 @@ void report_prometheus(struct evbuffer *out, const json_t *report)
 		}
 		json_array_foreach(json_object_get(report, f->list), i, entry) {
 			if (json_object_get(entry, "name"))
-				metrics_sample(out, f->name, sample(entry, f->key), "destination",
+				metrics_sample(out, f->name, sample(entry, f->key),
+					       strcmp(f->list, "inputs") ? "destination" : "input",
 					       string(entry, "name"), NULL);
 			else
 				metrics_sample(out, f->name, sample(entry, f->key), "source",

@@ -26,6 +26,7 @@ const char * const counter_names[COUNTERS] = {
 	[COUNT_DROPPED_OVERSIZE] = "oversize",
 	[COUNT_DROPPED_MALFORMED] = "malformed",
 	[COUNT_DROPPED_OVERRUN] = "overrun",
+	[COUNT_DROPPED_MISSED] = "missed",
 };
 
 uint64_t wall_clock_us(void)

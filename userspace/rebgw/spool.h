@@ -16,6 +16,8 @@
 #include "common/log.h"
 
 #define CONSUMERS_MAX	16
+#define PRODUCERS_MAX	64
+#define PROBLEM_SIZE	256
 #define SPOOL_SIZE_MIN	(64 << 10)
 
 enum role {
@@ -39,6 +41,7 @@ enum counter {
 	COUNT_DROPPED_OVERSIZE,
 	COUNT_DROPPED_MALFORMED,
 	COUNT_DROPPED_OVERRUN,
+	COUNT_DROPPED_MISSED,
 	COUNTERS
 };
 
@@ -79,6 +82,7 @@ struct consumer {
 	unsigned int index;
 	char *name;
 	bool connected;		/* set by its user, for the status */
+	char problem[PROBLEM_SIZE];	/* likewise: why it takes nothing, or empty */
 	uint64_t delivered;
 	uint64_t dropped;
 	uint64_t backlog;	/* events */
@@ -134,6 +138,7 @@ struct spool {
 	TAILQ_HEAD(, queue) queues;
 	SLIST_HEAD(, queue) changed;
 	SLIST_HEAD(, note) notes;
+	STAILQ_HEAD(, producer) producers;
 	unsigned int consumer_count;
 	struct consumer consumers[CONSUMERS_MAX];
 	struct log_limit log_limit;

@@ -6,6 +6,7 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+#include "producer.h"
 #include "salvage.h"
 #include "spool_private.h"
 
@@ -73,6 +74,7 @@ static bool write_changes(struct spool *spool, bool intake)
 		store_put_counter(store, consumer->name, "delivered", consumer->delivered);
 		store_put_counter(store, consumer->name, "dropped", consumer->dropped);
 	}
+	producers_write(spool);
 	if (!store_commit(store))
 		return false;
 
@@ -80,6 +82,7 @@ static bool write_changes(struct spool *spool, bool intake)
 		queue->changed = false;
 	SLIST_INIT(&spool->changed);
 	memcpy(spool->saved, spool->counters, sizeof(spool->saved));
+	producers_mark_saved(spool);
 	if (intake) {
 		SLIST_FOREACH(note, &spool->notes, link)
 			note->changed = false;
@@ -112,6 +115,7 @@ void spool_salvage(struct spool *spool)
 
 void spool_repair(struct spool *spool)
 {
+	struct producer *producer;
 	struct pending *pending;
 	struct queue *queue;
 	struct note *note;
@@ -131,6 +135,8 @@ void spool_repair(struct spool *spool)
 	SLIST_FOREACH(note, &spool->notes, link)
 		note->changed = note->value;
 	memset(spool->saved, 0, sizeof(spool->saved));
+	STAILQ_FOREACH(producer, &spool->producers, link)
+		memset(producer->saved, 0xff, sizeof(producer->saved));
 }
 
 static void set_trouble(struct spool *spool, const char *trouble)

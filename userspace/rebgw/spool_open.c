@@ -14,6 +14,7 @@
 
 #include "common/alloc.h"
 #include "common/units.h"
+#include "producer.h"
 #include "spool_private.h"
 
 /* Holds the log and a checkpoint of it, with a commit of an eighth of this on top. */
@@ -139,6 +140,7 @@ static struct spool *spool_free(struct spool *spool)
 		free(note->value);
 		free(note);
 	}
+	producers_free(spool);
 	unload(spool);
 	for (unsigned int i = 0; i < spool->consumer_count; i++)
 		free(spool->consumers[i].name);
@@ -160,6 +162,7 @@ static struct spool *spool_new(const char *dir)
 		die("out of memory");
 	spool->by_id = zalloc(QUEUES_MAX * sizeof(struct queue *));
 	STAILQ_INIT(&spool->pending);
+	STAILQ_INIT(&spool->producers);
 	TAILQ_INIT(&spool->queues);
 	spool->dir = open(dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	if (spool->dir >= 0)
@@ -267,6 +270,7 @@ struct spool *spool_inspect(const char *dir)
 	load_role(spool);
 	spool->size = store_get_counter(spool->store, "", "size");
 	load(spool);
+	producers_load(spool);
 	if (!store_error(spool->store))
 		return spool;
 	log_error("%s: %s", spool->path, store_message(spool->store));

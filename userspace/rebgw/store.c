@@ -32,7 +32,7 @@ static const char * const schema[] = {
 };
 
 /* More than this file has. */
-#define STATEMENTS_MAX	40
+#define STATEMENTS_MAX	48
 
 struct store {
 	sqlite3 *db;
@@ -446,6 +446,40 @@ void store_forget_consumer(struct store *store, const char *consumer)
 {
 	run(store, "DELETE FROM cursors WHERE consumer = ?", "s", consumer);
 	run(store, "DELETE FROM counters WHERE owner = ?", "s", consumer);
+}
+
+/* They are among the spool's own counters, as "TOTAL INPUT", since an owner is a consumer. */
+void store_put_total(struct store *store, const char *producer, const char *name, uint64_t value)
+{
+	run(store, "REPLACE INTO counters VALUES ('', ? || ' ' || ?, ?)", "ssi", name, producer,
+	    value);
+}
+
+uint64_t store_get_total(struct store *store, const char *producer, const char *name)
+{
+	static const char sql[] =
+		"SELECT value FROM counters WHERE owner = '' AND name = ? || ' ' || ?";
+
+	return number(run(store, sql, "ss", name, producer));
+}
+
+char *store_next_producer(struct store *store, const char *after)
+{
+	static const char sql[] =
+		"SELECT substr(name, instr(name, ' ') + 1) AS input FROM counters\n"
+		"WHERE owner = '' AND instr(name, ' ') AND input > ? ORDER BY 1";
+	size_t len;
+
+	return copy_column(run(store, sql, "s", after), &len);
+}
+
+void store_forget_producer(struct store *store, const char *producer)
+{
+	static const char sql[] =
+		"DELETE FROM counters WHERE owner = '' AND instr(name, ' ')\n"
+		"AND substr(name, instr(name, ' ') + 1) = ?";
+
+	run(store, sql, "s", producer);
 }
 
 void store_put_note(struct store *store, const char *name, const void *value, size_t len)

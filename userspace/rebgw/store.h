@@ -83,6 +83,12 @@ uint64_t store_get_counter(struct store *store, const char *owner, const char *n
 char *store_next_consumer(struct store *store, const char *after);
 void store_forget_consumer(struct store *store, const char *consumer);
 
+/* An input's totals. The third call is like store_next_consumer(). */
+void store_put_total(struct store *store, const char *producer, const char *name, uint64_t value);
+uint64_t store_get_total(struct store *store, const char *producer, const char *name);
+char *store_next_producer(struct store *store, const char *after);
+void store_forget_producer(struct store *store, const char *producer);
+
 void store_put_note(struct store *store, const char *name, const void *value, size_t len);
 
 /* A copy for the caller to free, or NULL. */

@@ -39,5 +39,5 @@ $(O)/%.o: %.c
 clean:
 	rm -rf $(O)
 
--include $(shell find $(O) \( -path $(O)/kmod -o -path $(O)/deb \) -prune -o \
-	-type f -name '*.d' -print 2>/dev/null)
+-include $(shell find $(O) \( -path $(O)/kmod -o -path $(O)/deb -o -path $(O)/compat \) \
+	-prune -o -type f -name '*.d' -print 2>/dev/null)

@@ -2,8 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0
 #
 # Archives the spools of a sender and a receiver that were killed at a bad moment,
-# for gateway_spool_test.sh to open with every later release. Run it when a release
-# has a new format, with its rebgw-local, and keep the archives of the earlier ones.
+# for every later release to open. selftests/compat/freeze.sh runs it with a release's
+# rebgw-local. Keep the archives of the earlier ones.
 #
 #   freeze_spools.sh PROGRAM selftests/gateway/data/spools-RELEASE.tar.xz
 

@@ -7,12 +7,17 @@
 
 #include "gateway.h"
 
-/* Exits if it cannot open the file. */
-void output_file_start(struct gateway *gateway, const struct endpoint *endpoint,
-		       struct consumer *consumer);
+typedef void output_start_fn(struct gateway *gateway, const struct endpoint *endpoint,
+			     struct consumer *consumer);
 
-/* TCP, UDP, RELP and standard output. */
-void output_stream_start(struct gateway *gateway, const struct endpoint *endpoint,
-			 struct consumer *consumer);
+/* Starts the kind that the endpoint names. Exits if a file cannot be opened. */
+output_start_fn output_start;
+#define output_stream_start output_start
+
+output_start_fn output_file_start;
+output_start_fn output_relp_start;
+output_start_fn output_stdout_start;
+output_start_fn output_tcp_start;
+output_start_fn output_udp_start;
 
 #endif

@@ -83,3 +83,11 @@ void render_line(struct evbuffer *out, struct bytes event, bool escape_nul)
 	add(out, data + done, len - done);
 	add(out, "\n", 1);
 }
+
+void render_counted(struct evbuffer *out, struct bytes event)
+{
+	if (!event.len)
+		return;
+	evbuffer_add_printf(out, "%zu ", event.len);
+	add(out, event.data, event.len);
+}

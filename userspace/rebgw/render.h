@@ -18,4 +18,7 @@ struct bytes render_event(struct batch *batch, bool json);
 /* Appends one line, whatever the event holds. Some collectors end a line at a NUL. */
 void render_line(struct evbuffer *out, struct bytes event, bool escape_nul);
 
+/* Appends the event after its length in digits. An empty one is left out. */
+void render_counted(struct evbuffer *out, struct bytes event);
+
 #endif

@@ -182,7 +182,8 @@ test_the_status_agrees_as_text_json_and_metrics() {
 	wait_for 10 holds sen1 '.oldest_ms >= 300'
 	holds sen1 '.running and .backlog == 123 and .received_bytes == 123 * 95 and
 		.destinations == [{name: "eng1:9", connected: false, backlog: 123, delivered: 0,
-				   dropped: 0, oldest_ms: .destinations[0].oldest_ms}]'
+				   dropped: 0, oldest_ms: .destinations[0].oldest_ms,
+				   error: .destinations[0].error}]'
 	expect_match "$("$REBGW" status --spool sen1.spool)" 'backlog +123 events.*eng1:9 +down +123'
 	printf 'GET /metrics HTTP/1.0\r\n\r\n' | socat -t 5 - "TCP:127.0.0.1:$PORT,shut-none" > served
 	grep -qx 'rebgw_backlog_events 123' served

@@ -4,6 +4,7 @@
 #include <assert.h>
 #include <jansson.h>
 
+#include "common/util.h"
 #include "rebgw/framing.h"
 #include "rebgw/protocol.h"
 #include "rebgw/relp_client.h"
@@ -50,6 +51,15 @@ static uint64_t frame_stream(enum framing framing, const uint8_t *data, size_t l
 	return digest;
 }
 
+/* Whether a NUL ends a message is guessed from the bytes that have come. Nothing else is. */
+static void check_framing(enum framing framing, const uint8_t *data, size_t len)
+{
+	uint64_t bytewise = frame_stream(framing, data, len, 1);
+	uint64_t whole = frame_stream(framing, data, len, len);
+
+	assert(bytewise == whole || (framing == FRAMING_AUTO && memchr(data, '\0', len)));
+}
+
 static void parse_message(const uint8_t *data, size_t len)
 {
 	struct message message;
@@ -82,16 +92,19 @@ static void parse_replies(const uint8_t *data, size_t len)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 {
-	enum framing framing;
+	static const enum framing framings[] = {
+		[1] = FRAMING_AUTO, FRAMING_LINES, FRAMING_OCTETS, [5] = FRAMING_NUL, FRAMING_RELP,
+	};
+	unsigned int parser;
 
 	if (!len--)
 		return 0;
-	framing = *data++ % 5;
-	if (framing == FRAMING_DEFAULT)
-		parse_message(data, len);
-	else if (framing > FRAMING_OCTETS)
+	parser = *data++ % ARRAY_SIZE(framings);
+	if (framings[parser])
+		check_framing(framings[parser], data, len);
+	else if (parser)
 		parse_replies(data, len);
 	else
-		assert(frame_stream(framing, data, len, 1) == frame_stream(framing, data, len, len));
+		parse_message(data, len);
 	return 0;
 }

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 #
 # rebgw over Unix sockets, as rebgw-local with the sanitizers for the native
-# tests, and as it ships for the benchmark.
+# tests, and as it ships for the benchmark and for tests of its memory.
 
 LOCAL_SOURCES := $(REBGW_SOURCES) selftests/gateway/local_libreb.c
 REBGW_LOCAL := $(O)/selftests/bin/rebgw-local
@@ -18,9 +18,10 @@ $(REBGW_LOCAL): $(LOCAL_SOURCES:%.c=$(O)/selftests/gateway/checked/%.o) $(COMMON
 
 $(REBGW_BENCH): private LIBS := $(REBGW_LIBS)
 $(REBGW_BENCH): $(call objects,$(LOCAL_SOURCES)) $(COMMON)
+	@mkdir -p $(@D)
 	$(LINK)
 
-test-programs: $(REBGW_LOCAL)
+test-programs: $(REBGW_LOCAL) $(REBGW_BENCH)
 bench: $(REBGW_BENCH)
 
 gateway_framing_test_SOURCES := $(addprefix userspace/rebgw/,framing.c)

@@ -64,6 +64,19 @@ counted() {
 	done
 }
 
+# start_crowd CLIENTS LINES LINE_BYTES: clients of $PORT, as helpers/crowd.c describes them.
+# Returns when they can write no more. The file "written" has the number of their whole lines.
+start_crowd() {
+	${NODE_PREFIX:-} crowd "$PORT" "$@" > written &
+	CROWD=$!
+	wait_for 120 test -s written
+}
+
+finish_crowd() {
+	kill -USR1 "$CROWD"
+	wait "$CROWD"
+}
+
 # write_rsyslog NAME LINE...: NAME.conf, for an rsyslogd that keeps to this folder.
 write_rsyslog() {
 	mkdir -p "$1.work"

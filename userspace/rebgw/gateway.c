@@ -11,6 +11,9 @@
 /* For the acknowledgements of what is in flight. */
 #define STOP_GRACE_MS	3000
 
+/* Small, since a stop may have to fit into the room that is kept free on the disk. */
+#define STOP_COMMIT_BYTES	(1 << 20)
+
 #define FULL_LOG_MS	60000
 
 void gateway_add(struct gateway *gateway, struct part *part, const struct part_ops *ops)
@@ -31,17 +34,49 @@ static void log_full(struct gateway *gateway, uint32_t queue)
 		    size_str(spool->size));
 }
 
-bool gateway_admits(struct gateway *gateway, struct waiter *waiter, uint32_t queue)
+static void add_waiter(struct gateway *gateway, struct waiter *waiter, const struct claim *claim)
 {
-	if (spool_admits(gateway->spool, queue))
-		return true;
 	event_del(waiter->event);
-	waiter->queue = queue;
+	waiter->claim = claim;
 	if (!waiter->waiting)
 		TAILQ_INSERT_TAIL(&gateway->waiters, waiter, link);
 	waiter->waiting = true;
+}
+
+bool gateway_admits(struct gateway *gateway, struct waiter *waiter, uint32_t queue)
+{
+	bool passes = waiter->pass;
+
+	waiter->pass = false;
+	if (passes || spool_admits(gateway->spool, queue))
+		return true;
+	waiter->queue = queue;
+	add_waiter(gateway, waiter, NULL);
 	log_full(gateway, queue);
 	return false;
+}
+
+void gateway_wait_for_memory(struct gateway *gateway, struct waiter *waiter,
+			     const struct claim *claim)
+{
+	add_waiter(gateway, waiter, claim);
+}
+
+bool gateway_lacks_memory(const struct gateway *gateway)
+{
+	const struct waiter *waiter;
+
+	TAILQ_FOREACH(waiter, &gateway->waiters, link)
+		if (waiter->claim)
+			return true;
+	return false;
+}
+
+bool gateway_make_way(struct gateway *gateway)
+{
+	if (!gateway->unwritable && gateway->spool->pending_bytes >= STOP_COMMIT_BYTES)
+		gateway->unwritable = !spool_commit(gateway->spool, true);
+	return !gateway->unwritable;
 }
 
 void gateway_forget(struct gateway *gateway, struct waiter *waiter)
@@ -53,6 +88,25 @@ void gateway_forget(struct gateway *gateway, struct waiter *waiter)
 	*waiter = (struct waiter) {};
 }
 
+static void wake(struct gateway *gateway, struct waiter *waiter)
+{
+	TAILQ_REMOVE(&gateway->waiters, waiter, link);
+	waiter->waiting = false;
+	event_add(waiter->event, NULL);
+	event_active(waiter->event, EV_READ, 0);
+}
+
+/* Passes may use half of the room that a full queue leaves to the others. */
+void gateway_let_pass(struct gateway *gateway, struct waiter *waiter)
+{
+	const struct spool *spool = gateway->spool;
+
+	if (!waiter->waiting || *spool->trouble || spool->bytes >= spool->size / 18 * 17)
+		return;
+	waiter->pass = true;
+	wake(gateway, waiter);
+}
+
 /* In the order in which they came, so that each gets its turn at the room. */
 static void wake_waiters(struct gateway *gateway)
 {
@@ -60,12 +114,10 @@ static void wake_waiters(struct gateway *gateway)
 
 	for (waiter = TAILQ_FIRST(&gateway->waiters); waiter; waiter = next) {
 		next = TAILQ_NEXT(waiter, link);
-		if (!spool_admits(gateway->spool, waiter->queue))
+		if (waiter->claim ? !budget_allows(&gateway->budget, waiter->claim) :
+				    !spool_admits(gateway->spool, waiter->queue))
 			continue;
-		TAILQ_REMOVE(&gateway->waiters, waiter, link);
-		waiter->waiting = false;
-		event_add(waiter->event, NULL);
-		event_active(waiter->event, EV_READ, 0);
+		wake(gateway, waiter);
 	}
 }
 
@@ -98,6 +150,7 @@ void gateway_init(struct gateway *gateway, const struct options *options)
 	static const int signals[SIGNALS] = { SIGHUP, SIGINT, SIGTERM };
 
 	*gateway = (struct gateway) { .options = options };
+	budget_init(&gateway->budget, options->input_memory);
 	TAILQ_INIT(&gateway->parts);
 	TAILQ_INIT(&gateway->waiters);
 	gateway->base = must(event_base_new());
@@ -165,7 +218,7 @@ static void stop(struct gateway *gateway)
 		if (part->ops->stop)
 			part->ops->stop(part);
 	flush(gateway);
-	while (busy(gateway) && now_ms() < end_ms)
+	while (gateway->draining || (busy(gateway) && now_ms() < end_ms))
 		turn(gateway);
 }
 
@@ -188,7 +241,8 @@ int gateway_run(struct gateway *gateway)
 		struct part *part = TAILQ_FIRST(&gateway->parts);
 
 		TAILQ_REMOVE(&gateway->parts, part, link);
-		part->ops->free(part);
+		if (part->ops->free)
+			part->ops->free(part);
 	}
 	gateway->failed |= !spool_close(gateway->spool);
 	for (size_t i = 0; i < SIGNALS; i++)

@@ -7,6 +7,7 @@
 #ifndef REBGW_GATEWAY_H
 #define REBGW_GATEWAY_H
 
+#include "budget.h"
 #include "loop.h"
 #include "options.h"
 #include "spool.h"
@@ -16,7 +17,7 @@
 
 struct part;
 
-/* All but free are optional. */
+/* All are optional. */
 struct part_ops {
 	/* After each commit. @durable: all that was taken in is on disk. */
 	void (*flush)(struct part *part, bool durable);
@@ -37,11 +38,13 @@ struct part {
 	TAILQ_ENTRY(part) link;
 };
 
-/* A source that the spool has turned away. */
+/* A source that the spool has turned away, or that waits for memory. */
 struct waiter {
 	struct event *event;
 	uint32_t queue;
+	const struct claim *claim;	/* what it waits for, if not the spool */
 	bool waiting;
+	bool pass;
 
 	TAILQ_ENTRY(waiter) link;
 };
@@ -54,7 +57,10 @@ struct gateway {
 	struct event *signals[SIGNALS];
 	struct spool *spool;
 	unsigned int open_inputs;	/* a sender ends when none is left and all is delivered */
+	unsigned int draining;		/* clients that a stop still reads to their end */
+	struct budget budget;
 	bool stopping;
+	bool unwritable;		/* a commit has failed during the stop */
 	bool again;			/* start the next turn at once */
 	bool failed;
 	uint64_t full_logged_ms;
@@ -75,6 +81,22 @@ int gateway_run(struct gateway *gateway);
  * out of the loop, and comes back and fires when there is room.
  */
 bool gateway_admits(struct gateway *gateway, struct waiter *waiter, uint32_t queue);
+
+/* Wakes a waiter for one event beyond its queue's share, if the spool can spare the room. */
+void gateway_let_pass(struct gateway *gateway, struct waiter *waiter);
+
+/* Takes the waiter's event out of the loop likewise, until the budget allows its @claim. */
+void gateway_wait_for_memory(struct gateway *gateway, struct waiter *waiter,
+			     const struct claim *claim);
+
+/* Whether a source waits for that. */
+bool gateway_lacks_memory(const struct gateway *gateway);
+
+/*
+ * A stop takes in more than memory holds, so this commits on the way. False if
+ * the spool cannot be written, and the next event would be lost with the process.
+ */
+bool gateway_make_way(struct gateway *gateway);
 
 /* Frees the waiter's event, if it has one. */
 void gateway_forget(struct gateway *gateway, struct waiter *waiter);

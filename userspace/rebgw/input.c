@@ -12,6 +12,14 @@ void input_init(struct input *input, struct gateway *gateway, const struct endpo
 	gateway_add(gateway, &input->part, ops);
 }
 
+void input_finish(struct input *input)
+{
+	if (!input->unwritten)
+		return;
+	input_drop(input, COUNT_DROPPED_FULL, input->unwritten);
+	input->gateway->failed = true;
+}
+
 bool input_offer(struct input *input, struct waiter *waiter, struct bytes event)
 {
 	struct gateway *gateway = input->gateway;
@@ -19,6 +27,10 @@ bool input_offer(struct input *input, struct waiter *waiter, struct bytes event)
 	bool urgent = input->endpoint->urgent ||
 		      (severity >= 0 && severity <= gateway->options->urgent_severity);
 
+	if (gateway->spool->closing && !gateway_make_way(gateway)) {
+		input->unwritten++;
+		return true;
+	}
 	input->producer->pushed_back = !gateway_admits(gateway, waiter, queue_id(0, urgent));
 	if (input->producer->pushed_back)
 		return false;
@@ -51,7 +63,10 @@ void input_drop(struct input *input, enum counter cause, uint64_t count)
 	else if (cause == COUNT_DROPPED_MALFORMED)
 		log_limited(&input->log_limit, LOG_WARNING,
 			    "%s: dropped an event that was cut short or wrongly framed", name);
-	else if (cause == COUNT_DROPPED_MISSED)
+	else if (cause == COUNT_DROPPED_FULL)
+		log_error("%s: lost %llu events at the stop, since the spool cannot be written",
+			  name, (unsigned long long)count);
+	else if (cause == COUNT_DROPPED_MISSED || cause == COUNT_DROPPED_DAMAGED)
 		log_limited(&input->log_limit, LOG_WARNING,
 			    "%s: lost events that could not be read; counting them as %llu", name,
 			    (unsigned long long)count);

@@ -19,6 +19,7 @@ struct input {
 	struct gateway *gateway;
 	const struct endpoint *endpoint;
 	struct producer *producer;	/* its state and totals, for the status */
+	uint64_t unwritten;		/* events that the spool could not take at a stop */
 	struct log_limit log_limit;
 };
 
@@ -28,8 +29,17 @@ void input_datagram_start(struct gateway *gateway, const struct endpoint *endpoi
 void input_file_start(struct gateway *gateway, const struct endpoint *endpoint);
 void input_relp_start(struct gateway *gateway, const struct endpoint *endpoint);
 
+/*
+ * Makes the socket of a UDP input ahead of its start, since its buffer takes a
+ * privilege that is given up before any file is read.
+ */
+void input_udp_prepare(const struct endpoint *endpoint);
+
 void input_init(struct input *input, struct gateway *gateway, const struct endpoint *endpoint,
 		const struct part_ops *ops);
+
+/* Before it is freed, for an input that takes in events during a stop. */
+void input_finish(struct input *input);
 
 /* Puts an event in the spool. False if it must be offered again when the waiter fires. */
 bool input_offer(struct input *input, struct waiter *waiter, struct bytes event);

@@ -1,21 +1,33 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
  * Events from TCP, from a Unix stream socket and from standard input.
+ *
+ * Their writers take an event for delivered once it is written. So a stop reads
+ * each connection until nothing more is on its way.
  */
 #include <errno.h>
 #include <poll.h>
 #include <sys/epoll.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "common/alloc.h"
 #include "listener.h"
 #include "reader.h"
 
+/* A client that had this much waiting may have more behind it, which needs so long to come. */
+#define BEHIND_BYTES	(16 << 10)
+#define LINGER_MS	200
+
+/* Less than systemd waits before it kills. */
+#define STOP_LIMIT_MS	60000
+
 struct connection {
 	struct stream_input *owner;
 	int fd;
-	bool ended;
 	struct reader reader;
+	size_t allowance;	/* for the rest of a stop */
+	uint64_t linger_ms;	/* a stop waits until then for its next bytes */
 
 	LIST_ENTRY(connection) link;
 };
@@ -23,9 +35,15 @@ struct connection {
 struct stream_input {
 	struct input input;
 	struct listener listener;	/* never opened for standard input */
+	uint64_t stop_ms;		/* when a stop gives up, or 0 before one */
 
 	LIST_HEAD(, connection) connections;
 };
+
+static struct stream_input *stream_of(struct part *part)
+{
+	return container_of(part, struct stream_input, input.part);
+}
 
 static bool is_stdin(const struct stream_input *stream)
 {
@@ -45,59 +63,77 @@ static void connection_close(struct connection *connection)
 		stream->input.gateway->open_inputs--;
 		stream->input.producer->ended = true;
 	} else {
-		close(connection->fd);
-		stream->listener.connections--;
+		listener_release(&stream->listener, connection->fd);
 	}
+	stream->input.gateway->draining -= !!stream->stop_ms;
 	LIST_REMOVE(connection, link);
 	free(connection);
 }
 
 /* Standard input is shared with other processes, so it stays blocking. */
-static bool would_block(const struct connection *connection)
+static ssize_t read_stdin(void *arg, void *buffer, size_t len)
 {
-	struct pollfd ready = { .fd = connection->fd, .events = POLLIN };
+	struct pollfd ready = { .fd = STDIN_FILENO, .events = POLLIN };
 
-	return is_stdin(connection->owner) && poll(&ready, 1, 0) < 1;
+	if (poll(&ready, 1, 0) > 0)
+		return read(STDIN_FILENO, buffer, len);
+	errno = EAGAIN;
+	return -1;
 }
 
-/* False when the connection is of no more use. */
-static bool connection_read(struct connection *connection, size_t budget)
+static enum reader_state connection_read(struct connection *connection, size_t *allowance)
+{
+	struct stream_input *stream = connection->owner;
+
+	return reader_pump(&connection->reader, &stream->input,
+			   is_stdin(stream) ? read_stdin : read_descriptor, &connection->fd,
+			   allowance);
+}
+
+static void read_at_stop(struct connection *connection)
 {
 	struct input *input = &connection->owner->input;
-	struct reader *reader = &connection->reader;
-	enum reader_state state;
-	size_t total = 0;
+	size_t given = MIN(connection->allowance, INPUT_QUANTUM), left = given;
+	enum reader_state state = connection_read(connection, &left);
+	uint64_t now = now_ms();
 
-	while ((state = reader_drain(reader, input, connection->ended)) == READER_NEEDS_MORE) {
-		ssize_t len;
-
-		if (connection->ended)
-			return false;
-		if (total >= budget || would_block(connection))
-			return true;
-		len = reader_fill(reader, connection->fd);
-		if (len < 0 && (errno == EAGAIN || errno == EINTR))
-			return true;
-		if (len < 0) {
-			log_limited(&input->log_limit, LOG_WARNING, "%s: %m",
-				    input->endpoint->name);
-			break;
-		}
-		connection->ended = !len;
-		total += len;
+	connection->allowance -= given - left;
+	if (given - left >= BEHIND_BYTES)
+		connection->linger_ms = now + LINGER_MS;
+	if (state == READER_WAITING || (state == READER_NEEDS_MORE && now < connection->linger_ms)) {
+		if (connection->allowance && now < connection->owner->stop_ms)
+			return;
+		log_limited(&input->log_limit, LOG_WARNING,
+			    "%s: a client goes on writing, and is cut off", input->endpoint->name);
+		input_drop(input, COUNT_DROPPED_MISSED, 1);
 	}
-	if (state == READER_WAITING)
-		return true;
-	input->gateway->failed |= is_stdin(connection->owner);
-	return false;
+	connection_close(connection);
 }
 
 static void on_readable(evutil_socket_t fd, short what, void *arg)
 {
 	struct connection *connection = arg;
+	struct stream_input *stream = connection->owner;
+	size_t allowance = INPUT_QUANTUM;
+	enum reader_state state;
 
-	if (!connection_read(connection, INPUT_QUANTUM))
+	if (stream->stop_ms) {
+		read_at_stop(connection);
+		return;
+	}
+	state = connection_read(connection, &allowance);
+	stream->input.gateway->failed |= state == READER_BROKEN && is_stdin(stream);
+	if (state == READER_BROKEN || state == READER_ENDED)
 		connection_close(connection);
+}
+
+static void begin_stop(struct connection *connection)
+{
+	/* A client that watches for the end, as rsyslog does, keeps what comes next. */
+	shutdown(connection->fd, SHUT_WR);
+	connection->allowance = INPUT_DRAIN_MAX;
+	connection->owner->input.gateway->draining++;
+	event_active(connection->reader.waiter.event, EV_READ, 0);
 }
 
 /* epoll refuses files, which are always ready. */
@@ -120,6 +156,7 @@ static void connection_open(struct input *input, int fd)
 	connection->owner = stream;
 	connection->fd = fd;
 	reader->framer.framing = input->endpoint->framing;
+	reader->expendable = !is_stdin(stream);
 	if (is_stdin(stream) && !pollable(fd))
 		fd = -1;
 	reader->waiter.event = must(event_new(input->gateway->base, fd,
@@ -127,48 +164,69 @@ static void connection_open(struct input *input, int fd)
 					      connection));
 	event_add(reader->waiter.event, NULL);
 	LIST_INSERT_HEAD(&stream->connections, connection, link);
+	if (stream->stop_ms)
+		begin_stop(connection);
 }
 
-/* No event fires by itself for a standard input that is a file. */
+static void close_listener_if_drained(struct stream_input *stream)
+{
+	if (!listener_accept_waiting(&stream->listener)) {
+		if (now_ms() < stream->stop_ms)
+			return;
+		log_warning("%s: waiting clients are cut off", stream->input.endpoint->name);
+		input_drop(&stream->input, COUNT_DROPPED_MISSED, 1);
+	}
+	listener_close(&stream->listener);
+	stream->input.gateway->draining--;
+}
+
 static void stream_flush(struct part *part, bool durable)
 {
-	struct stream_input *stream = container_of(part, struct stream_input, input.part);
+	struct stream_input *stream = stream_of(part);
 	struct connection *first = LIST_FIRST(&stream->connections);
 
+	/* No event fires by itself for a standard input that is a file. */
 	if (first && event_get_fd(first->reader.waiter.event) < 0 && !first->reader.waiter.waiting)
 		event_active(first->reader.waiter.event, EV_READ, 0);
+	if (stream->stop_ms && stream->listener.socket)
+		close_listener_if_drained(stream);
 }
 
 static void stream_tick(struct part *part)
 {
-	listener_tick(&container_of(part, struct stream_input, input.part)->listener);
+	struct stream_input *stream = stream_of(part);
+	struct connection *connection;
+
+	if (!stream->stop_ms) {
+		listener_tick(&stream->listener);
+		return;
+	}
+	LIST_FOREACH(connection, &stream->connections, link)
+		event_active(connection->reader.waiter.event, EV_READ, 0);
 }
 
 static void stream_stop(struct part *part)
 {
-	struct stream_input *stream = container_of(part, struct stream_input, input.part);
-	struct connection *connection, *next;
+	struct stream_input *stream = stream_of(part);
+	struct connection *connection = LIST_FIRST(&stream->connections);
 
-	if (is_stdin(stream)) {
+	if (!is_stdin(stream)) {
+		stream->stop_ms = now_ms() + STOP_LIMIT_MS;
+		stream->input.gateway->draining++;
+		LIST_FOREACH(connection, &stream->connections, link)
+			begin_stop(connection);
+	} else if (connection) {
 		/* A signal before its end leaves the job undone. */
-		stream->input.gateway->failed |= !LIST_EMPTY(&stream->connections);
-	} else {
-		listener_accept_waiting(&stream->listener);
-		listener_close(&stream->listener);
-	}
-	for (connection = LIST_FIRST(&stream->connections); connection; connection = next) {
-		next = LIST_NEXT(connection, link);
-		/* A client that watches for the end, as rsyslog does, keeps what comes next. */
-		if (!is_stdin(stream))
-			shutdown(connection->fd, SHUT_WR);
-		connection_read(connection, is_stdin(stream) ? 0 : INPUT_DRAIN_MAX);
+		stream->input.gateway->failed = true;
+		reader_drain(&connection->reader, &stream->input, connection->reader.ended);
 		connection_close(connection);
 	}
 }
 
 static void stream_free(struct part *part)
 {
-	free(container_of(part, struct stream_input, input.part));
+	input_finish(&stream_of(part)->input);
+	free(stream_of(part));
 }
 
 static const struct part_ops stream_ops = {

@@ -9,8 +9,15 @@
 
 #include "input.h"
 
-/* A non-blocking socket of @type at that address. Exits if it cannot. */
-int bind_endpoint(const struct endpoint *endpoint, int type);
+/* A non-blocking socket of @type that is yet to be bound. These two exit if they cannot. */
+struct unbound {
+	int fd;
+	int type;
+	union address address;
+};
+
+struct unbound endpoint_socket(const struct endpoint *endpoint, int type);
+int endpoint_bind(const struct endpoint *endpoint, const struct unbound *socket);
 
 /* @fd is non-blocking, and now the input's. */
 typedef void listener_accepted(struct input *input, int fd);
@@ -19,17 +26,24 @@ struct listener {
 	struct input *input;
 	listener_accepted *accepted;
 	struct evconnlistener *socket;	/* NULL unless it is open */
-	unsigned int connections;	/* the input takes off those that it closes */
+	unsigned int limit;		/* later connections wait in the kernel's backlog */
+	unsigned int late;		/* those accepted during a stop */
 };
 
 /* Exits if it cannot. */
 void listener_open(struct listener *listener, struct input *input, listener_accepted *accepted);
 
-/* Accepts again after an error, or after there were too many connections. */
+/* Closes a connection that it has given out. */
+void listener_release(struct listener *listener, int fd);
+
+/* Accepts again after an error, and tells of clients that wait. */
 void listener_tick(struct listener *listener);
 
-/* Before a close, so as not to lose what their clients have written already. */
-void listener_accept_waiting(struct listener *listener);
+/*
+ * Before a close, so as not to lose what waiting clients have written already.
+ * False if some must wait until others have gone.
+ */
+bool listener_accept_waiting(struct listener *listener);
 void listener_close(struct listener *listener);
 
 #endif

@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <errno.h>
+#include <linux/capability.h>
 #include <signal.h>
 #include <sodium.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "input.h"
 #include "output.h"
+#include "reader.h"
 #include "receiver.h"
 #include "sender.h"
 #include "status.h"
@@ -31,6 +35,25 @@ static void start_output(struct gateway *gateway, const struct endpoint *endpoin
 		output_stream_start(gateway, endpoint, consumer);
 }
 
+/* The unit grants CAP_NET_ADMIN for the buffers of UDP inputs alone. Root would get it back. */
+static void spend_privilege(const struct options *options)
+{
+	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+	struct __user_cap_data_struct held[_LINUX_CAPABILITY_U32S_3];
+
+	for (unsigned int i = 0; i < options->endpoint_count; i++)
+		if (options->endpoints[i].type == ENDPOINT_UDP)
+			input_udp_prepare(&options->endpoints[i]);
+	if (!geteuid() || syscall(SYS_capget, &header, held) ||
+	    !(held->permitted & CAP_TO_MASK(CAP_NET_ADMIN)))
+		return;
+	held->effective &= ~CAP_TO_MASK(CAP_NET_ADMIN);
+	held->permitted &= ~CAP_TO_MASK(CAP_NET_ADMIN);
+	held->inheritable &= ~CAP_TO_MASK(CAP_NET_ADMIN);
+	if (syscall(SYS_capset, &header, held))
+		die("cannot give up CAP_NET_ADMIN: %m");
+}
+
 int main(int argc, char **argv)
 {
 	static struct options options;
@@ -49,8 +72,11 @@ int main(int argc, char **argv)
 	if (reb_family() < 0)
 		die("%s", reb_strerror(errno));
 
+	if (options.spool.role == ROLE_SEND)
+		spend_privilege(&options);
 	gateway_init(&gateway, &options);
 	if (options.spool.role == ROLE_SEND) {
+		readers_start(&gateway);
 		for (unsigned int i = 0; i < options.spool.consumer_count; i++)
 			sender_start(&gateway, &options.destinations[i],
 				     &gateway.spool->consumers[i]);

@@ -4,12 +4,14 @@
 #include <stdio.h>
 #include <strings.h>
 
+#include "budget.h"
 #include "common/alloc.h"
 #include "common/metrics.h"
 #include "common/units.h"
 #include "options.h"
 
 #define SPOOL_SIZE_DEFAULT		(1ULL << 30)
+#define INPUT_MEMORY_DEFAULT		(32 << 20)
 #define URGENT_DEADLINE_DEFAULT_US	50000
 
 static const char usage[] =
@@ -21,22 +23,25 @@ static const char usage[] =
 	"send:\n"
 	"  --listen INPUT           tcp://ADDR:PORT, udp://ADDR:PORT, relp://ADDR:PORT,\n"
 	"                           unix:PATH, unix-stream:PATH, file:PATH or stdin;\n"
-	"                           then ,urgent ,from-end or ,framing=FRAMING\n"
+	"                           then ,urgent ,from-end ,archive=DIR or\n"
+	"                           ,framing=FRAMING\n"
 	"  --to NODE:PORT           a receiving gateway; each one gets every event\n"
 	"  --deadline TIME          how soon an event should arrive (none)\n"
 	"  --urgent-deadline TIME   the same for an urgent one (50ms)\n"
 	"  --urgent-severity LEVEL  this syslog severity and worse are urgent (none)\n"
+	"  --input-memory SIZE      for what all inputs have read and not spooled (32MiB)\n"
 	"receive:\n"
 	"  --port PORT              the REB port to listen on\n"
 	"  --output OUTPUT          file:PATH, stdout, tcp://HOST:PORT, udp://HOST:PORT\n"
-	"                           or relp://HOST:PORT; then ,json or ,framing=FRAMING\n"
+	"                           or relp://HOST:PORT; then ,json ,max-size=SIZE or\n"
+	"                           ,framing=FRAMING\n"
 	"  --allow NODE[,NODE]...   take events from these nodes only (all)\n"
 	"  --json                   wrap each event with its source, id and time\n"
 	"both:\n"
 	"  --spool DIR              where events wait\n"
 	"  --spool-size SIZE        how much may wait (1GiB)\n"
 	"  --when-full POLICY       push-back (the default), wait-for-all or drop-oldest\n"
-	"  --framing FRAMING        auto (inputs only), lines or octets\n"
+	"  --framing FRAMING        lines or octets; for inputs also auto or nul\n"
 	"  --metrics [ADDR:]PORT    serve Prometheus metrics, on 127.0.0.1 by default\n"
 	"  --plaintext              authenticate, but do not ask for encryption\n"
 	"  --help, --version\n"
@@ -49,6 +54,7 @@ static const char usage[] =
 enum {
 	/* send */
 	OPT_LISTEN = 256, OPT_TO, OPT_DEADLINE, OPT_URGENT_DEADLINE, OPT_URGENT_SEVERITY,
+	OPT_INPUT_MEMORY,
 	/* receive */
 	OPT_PORT, OPT_OUTPUT, OPT_ALLOW,
 	/* both */
@@ -63,6 +69,7 @@ static const struct option long_options[] = {
 	{ "deadline", required_argument, NULL, OPT_DEADLINE },
 	{ "urgent-deadline", required_argument, NULL, OPT_URGENT_DEADLINE },
 	{ "urgent-severity", required_argument, NULL, OPT_URGENT_SEVERITY },
+	{ "input-memory", required_argument, NULL, OPT_INPUT_MEMORY },
 	{ "port", required_argument, NULL, OPT_PORT },
 	{ "output", required_argument, NULL, OPT_OUTPUT },
 	{ "allow", required_argument, NULL, OPT_ALLOW },
@@ -215,6 +222,9 @@ static const char *apply(struct options *options, struct defaults *defaults, int
 		return parse_deadline(value, &options->deadline_us[true]);
 	case OPT_URGENT_SEVERITY:
 		return parse_severity(value, &options->urgent_severity);
+	case OPT_INPUT_MEMORY:
+		return parse_size(value, &options->input_memory) ?:
+		       options->input_memory < BUDGET_MIN ? "the least is 4MiB" : NULL;
 	case OPT_PORT:
 		return port_parse(value, &options->port);
 	case OPT_ALLOW:
@@ -300,6 +310,7 @@ void options_parse(struct options *options, int argc, char **argv)
 	int option, index;
 
 	options->spool.size = SPOOL_SIZE_DEFAULT;
+	options->input_memory = INPUT_MEMORY_DEFAULT;
 	options->urgent_severity = -1;
 	if (command && !strcmp(command, "status"))
 		options->status = true;

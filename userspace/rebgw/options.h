@@ -33,6 +33,7 @@ struct options {
 	/* send */
 	struct destination destinations[CONSUMERS_MAX];
 	uint32_t deadline_us[2];	/* ordinary, urgent */
+	uint64_t input_memory;
 	int urgent_severity;		/* -1 for none */
 
 	/* receive */

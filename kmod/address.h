@@ -40,4 +40,11 @@ static inline bool reb_address_equal(const union reb_address *a, const union reb
 		ipv6_addr_equal(&a->v6.sin6_addr, &b->v6.sin6_addr));
 }
 
+/* Whether they have one port, and one of them takes every address of their family. */
+static inline bool reb_address_overlap(const union reb_address *a, const union reb_address *b)
+{
+	return a->family == b->family && reb_address_port(a) == reb_address_port(b) &&
+	       (reb_address_is_any(a) || reb_address_is_any(b));
+}
+
 #endif /* _REB_ADDRESS_H */

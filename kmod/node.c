@@ -47,6 +47,42 @@ static struct reb_uplink *uplink_with(struct reb_node *node, const union reb_add
 	return NULL;
 }
 
+static bool is_listed(const struct reb_description *description, const union reb_address *address)
+{
+	unsigned int id;
+
+	for (id = 0; id < REB_UPLINKS_MAX; id++)
+		if (reb_address_equal(&description->uplinks[id].address, address))
+			return true;
+	return false;
+}
+
+/*
+ * The unspecified address overlaps every other on its port. An uplink that is to
+ * go stays open until its successor is, so that a failure leaves it working.
+ */
+static struct reb_uplink *open_uplink(struct reb_node *node,
+				      const struct reb_description *description, unsigned int id)
+{
+	const union reb_address *address = &description->uplinks[id].address;
+	struct reb_uplink *uplink;
+	unsigned long in_the_way = 0;
+	unsigned int i;
+
+	for (i = 0; i < REB_UPLINKS_MAX; i++) {
+		uplink = uplink_at(node, i);
+		if (uplink && reb_address_overlap(&uplink->address, address) &&
+		    !is_listed(description, &uplink->address)) {
+			reb_uplink_yield(uplink, true);
+			in_the_way |= BIT(i);
+		}
+	}
+	uplink = reb_uplink_open(node, id, address, in_the_way);
+	for_each_set_bit(i, &in_the_way, REB_UPLINKS_MAX)
+		reb_uplink_yield(uplink_at(node, i), false);
+	return uplink;
+}
+
 /* Finds or opens a socket for each uplink of @description. */
 static int gather_uplinks(struct reb_node *node, const struct reb_description *description,
 			  struct reb_uplink **wanted)
@@ -62,7 +98,7 @@ static int gather_uplinks(struct reb_node *node, const struct reb_description *d
 			continue;
 		uplink = uplink_with(node, address);
 		if (!uplink || among(uplink, wanted))
-			uplink = reb_uplink_open(node, id, address);
+			uplink = open_uplink(node, description, id);
 		if (IS_ERR(uplink)) {
 			err = PTR_ERR(uplink);
 			goto undo;

@@ -61,7 +61,7 @@ static int set_options(struct socket *socket, sa_family_t family)
 	       set_option(socket, SOL_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_INTERFACE);
 }
 
-static int add_socket(struct reb_uplink *uplink, int cpu)
+static int add_socket(struct reb_uplink *uplink, int cpu, bool overlap)
 {
 	union reb_address bound = uplink->address;
 	struct socket *socket;
@@ -76,6 +76,8 @@ static int add_socket(struct reb_uplink *uplink, int cpu)
 	sk = socket->sk;
 	sk->sk_allocation = GFP_ATOMIC;
 	sk->sk_rcvbuf = RECEIVE_BUFFER;
+	if (overlap)
+		sock_set_reuseaddr(sk);
 #ifdef CONFIG_NET_RX_BUSY_POLL
 	sk->sk_ll_usec = 0;
 #endif
@@ -90,7 +92,17 @@ static int add_socket(struct reb_uplink *uplink, int cpu)
 	       kernel_bind(socket, (struct sockaddr_unsized *)&bound, reb_address_len(&bound));
 }
 
-struct reb_uplink *reb_uplink_open(struct reb_node *node, u8 id, const union reb_address *address)
+/* Not SO_REUSEPORT: with that, bind() stops at our socket and overlooks another program's. */
+void reb_uplink_yield(struct reb_uplink *uplink, bool yield)
+{
+	unsigned int i;
+
+	for (i = 0; i < uplink->socket_count; i++)
+		set_option(uplink->sockets[i], SOL_SOCKET, SO_REUSEADDR, yield);
+}
+
+struct reb_uplink *reb_uplink_open(struct reb_node *node, u8 id, const union reb_address *address,
+				   bool overlap)
 {
 	struct reb_uplink *uplink = kzalloc(sizeof(*uplink), GFP_KERNEL_ACCOUNT);
 	int cpu, err;
@@ -101,7 +113,7 @@ struct reb_uplink *reb_uplink_open(struct reb_node *node, u8 id, const union reb
 	uplink->address = *address;
 	uplink->id = id;
 	for_each_online_cpu(cpu) {
-		err = add_socket(uplink, cpu);
+		err = add_socket(uplink, cpu, overlap);
 		if (err) {
 			reb_uplink_close(uplink);
 			return ERR_PTR(err);
@@ -109,6 +121,7 @@ struct reb_uplink *reb_uplink_open(struct reb_node *node, u8 id, const union reb
 		if (uplink->socket_count == REB_UPLINK_SOCKETS)
 			break;
 	}
+	reb_uplink_yield(uplink, false);
 	return uplink;
 }
 

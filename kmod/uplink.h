@@ -31,7 +31,12 @@ static inline struct sock *reb_uplink_sock(const struct reb_uplink *uplink)
 	return uplink->sockets[0]->sk;
 }
 
-struct reb_uplink *reb_uplink_open(struct reb_node *node, u8 id, const union reb_address *address);
+/* With @overlap, its address may overlap those of the uplinks that yield. */
+struct reb_uplink *reb_uplink_open(struct reb_node *node, u8 id, const union reb_address *address,
+				   bool overlap);
+
+/* Whether a successor may be bound beside it. It goes on receiving either way. */
+void reb_uplink_yield(struct reb_uplink *uplink, bool yield);
 
 /* Waits for the packets that still use it. */
 void reb_uplink_close(struct reb_uplink *uplink);

@@ -16,22 +16,52 @@
 /* An address is followed by its routes and rules. */
 #define SETTLE_MS 100
 
-/* Asking bind() also covers local routes, and an IPv6 address that is still tentative. */
+/* Room for a request for one route, and for the start of its answer. */
+#define ROUTE_MESSAGE_SIZE 256
+
+/* As "ip route get fibmatch". Returns 0 or -errno; a missing route has the type RTN_UNSPEC. */
+static int find_route(const union address *address, struct rtmsg *route)
+{
+	_Alignas(struct nlmsghdr) char buffer[ROUTE_MESSAGE_SIZE];
+	struct nlmsghdr *message = mnl_nlmsg_put_header(buffer);
+	struct rtmsg *header = mnl_nlmsg_put_extra_header(message, sizeof(*header));
+	int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE), err = 0;
+
+	if (fd < 0)
+		return -errno;
+	message->nlmsg_type = RTM_GETROUTE;
+	message->nlmsg_flags = NLM_F_REQUEST;
+	header->rtm_family = address->sa.sa_family;
+	header->rtm_flags = RTM_F_FIB_MATCH;
+	if (address->sa.sa_family == AF_INET) {
+		mnl_attr_put_u32(message, RTA_DST, address->in.sin_addr.s_addr);
+	} else {
+		mnl_attr_put(message, RTA_DST, sizeof(struct in6_addr), &address->in6.sin6_addr);
+		mnl_attr_put_u32(message, RTA_OIF, address->in6.sin6_scope_id);
+	}
+	if (send(fd, buffer, message->nlmsg_len, 0) < 0 ||
+	    recv(fd, buffer, sizeof(buffer), MSG_DONTWAIT) < 0)
+		err = -errno;
+	close(fd);
+	*route = !err && message->nlmsg_type == RTM_NEWROUTE ? *header : (struct rtmsg){ 0 };
+	return err;
+}
+
+/*
+ * Under ip_nonlocal_bind, bind() would take any address. The module can send from
+ * all of a local IPv4 prefix, but only from an IPv6 address that a link has; that
+ * gets its route once it is past being tentative.
+ */
 static bool is_local(const union address *address)
 {
-	union address any_port = *address;
-	bool local;
-	int fd;
+	struct rtmsg route = { 0 };
 
 	if (address->sa.sa_family == AF_UNSPEC)
 		return false;
-	fd = socket(address->sa.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-	if (fd < 0)
-		return errno != EAFNOSUPPORT;
-	address_set_port(&any_port, 0);
-	local = !bind(fd, &any_port.sa, address_len(&any_port)) || errno != EADDRNOTAVAIL;
-	close(fd);
-	return local;
+	if (address_is_any(address) || find_route(address, &route))
+		return true;
+	return route.rtm_type == RTN_LOCAL &&
+	       (route.rtm_family == AF_INET || route.rtm_dst_len == 8 * sizeof(struct in6_addr));
 }
 
 static bool lacks_carrier(const union address *address, const struct ifaddrs *list)

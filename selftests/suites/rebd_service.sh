@@ -32,6 +32,46 @@ test_a_reload_applies_the_difference_and_disturbs_no_channel() {
 	expect_eq "$(grep -c 'eng1: session is up' rebd-sen1.log)" 1 sessions
 }
 
+reloads() { grep -c 'reloaded:' rebd-sen1.log; }
+
+test_a_burst_of_signals_shares_reloads_and_loses_no_change() {
+	local i began_ms
+	network sen1 eng1
+	write_config
+	start_rebd sen1
+	began_ms=$(now_ms)
+	for i in {1..30}; do
+		printf 'sen1 10.0.1.2:7000\neng1 10.0.2.2:7000 name=core%d\n' "$i" > next
+		mv next config/nodes.cfg
+		kill -HUP "${REBD_PID[sen1]}"
+	done
+	wait_for 10 in_node sen1 rebconf routes core30
+	expect_le "$(reloads)" $((($(now_ms) - began_ms) / 450 + 1)) "reloads, half a second apart"
+}
+
+requests_wait() { [ "$(in_node sen1 grep -c '@rebd-' /proc/net/unix)" -gt "$1" ]; }
+
+test_clients_that_ask_together_share_reloads_and_all_get_an_answer() {
+	local i clients=()
+	network sen1 eng1
+	write_config
+	# Enough for a reload to take longer than accepting a client does.
+	awk 'BEGIN { for (i = 2; i < 1000; i++) printf "sen%d 0.0.0.0:7000\n", i }' >> config/nodes.cfg
+	start_rebd sen1
+	kill -STOP "${REBD_PID[sen1]}"
+	for i in {1..8}; do
+		in_node sen1 rebconf reload > "reply$i" &
+		clients+=($!)
+	done
+	wait_for 20 requests_wait 8
+	kill -CONT "${REBD_PID[sen1]}"
+	for i in "${clients[@]}"; do
+		wait "$i"
+	done
+	expect_eq "$(cat reply? | grep -c '^reloaded')" 8 answers
+	expect_within "$(reloads)" 3 reloads
+}
+
 test_a_bad_file_is_rejected_whole() {
 	network sen1:5ms eng1:5ms sen2
 	start_nodes

@@ -10,26 +10,16 @@
 #include "common/control.h"
 #include "common/json.h"
 #include "rebd/commands.h"
-#include "rebd/configure.h"
 #include "rebd/lookup.h"
 #include "rebd/loop.h"
 #include "rebd/peer.h"
+#include "rebd/reload.h"
 
 #define CLIENT_TIMEOUT_S 10
 
 static json_t *failure(const char *error)
 {
 	return json_pack("{sb,so}", "ok", false, "error", json_any_string(error));
-}
-
-static json_t *reload(struct rebd *rebd)
-{
-	struct changes changes;
-
-	if (!configure_reload(rebd, &changes))
-		return failure(rebd->reload_error);
-	return json_pack("{sb,si,si,si}", "ok", true, "added", changes.added, "changed",
-			 changes.changed, "removed", changes.removed);
 }
 
 static void list_unresolved(json_t *list, uint32_t node, const struct uplinks *uplinks)
@@ -82,23 +72,6 @@ static json_t *status(struct rebd *rebd)
 			 "reload_error", reload_error, "unresolved", unresolved, "peers", peers);
 }
 
-static json_t *execute(struct rebd *rebd, const char *line, size_t len)
-{
-	json_t *request = json_loadb(line, len, 0, NULL), *reply;
-	const char *command = json_get_string(request, "command");
-
-	if (!command)
-		reply = failure("a request is a JSON object with a \"command\"");
-	else if (!strcmp(command, "reload"))
-		reply = reload(rebd);
-	else if (!strcmp(command, "status"))
-		reply = status(rebd);
-	else
-		reply = failure("unknown command; this rebd may be older than its client");
-	json_decref(request);
-	return reply;
-}
-
 static void on_done(struct bufferevent *client, void *arg)
 {
 	bufferevent_free(client);
@@ -120,6 +93,33 @@ static void answer(struct bufferevent *client, json_t *reply)
 	json_decref(reply);
 }
 
+static void on_reloaded(struct rebd *rebd, const struct changes *changes, void *client)
+{
+	if (!changes)
+		answer(client, failure(rebd->reload_error));
+	else
+		answer(client, json_pack("{sb,si,si,si}", "ok", true, "added", changes->added,
+					 "changed", changes->changed, "removed", changes->removed));
+}
+
+static void execute(struct rebd *rebd, struct bufferevent *client, const char *line, size_t len)
+{
+	json_t *request = json_loadb(line, len, 0, NULL);
+	const char *command = json_get_string(request, "command");
+
+	/* With nothing to read or write, no event can free a client that waits for a reload. */
+	bufferevent_disable(client, EV_READ);
+	if (!command)
+		answer(client, failure("a request is a JSON object with a \"command\""));
+	else if (!strcmp(command, "reload"))
+		reload_request(rebd, on_reloaded, client);
+	else if (!strcmp(command, "status"))
+		answer(client, status(rebd));
+	else
+		answer(client, failure("unknown command; this rebd may be older than its client"));
+	json_decref(request);
+}
+
 static void on_request(struct bufferevent *client, void *rebd)
 {
 	struct evbuffer *input = bufferevent_get_input(client);
@@ -127,7 +127,7 @@ static void on_request(struct bufferevent *client, void *rebd)
 	char *line = evbuffer_readln(input, &len, EVBUFFER_EOL_LF);
 
 	if (line)
-		answer(client, execute(rebd, line, len));
+		execute(rebd, client, line, len);
 	else if (evbuffer_get_length(input) >= CONTROL_REQUEST_MAX)
 		answer(client, failure("the request is too long"));
 	free(line);

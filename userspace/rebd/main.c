@@ -14,16 +14,14 @@
 #include "rebd/local.h"
 #include "rebd/lookup.h"
 #include "rebd/privileges.h"
+#include "rebd/reload.h"
 
 static void on_signal(int number, short what, void *arg)
 {
 	struct rebd *rebd = arg;
-	struct changes changes;
 
 	if (number == SIGHUP) {
-		sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%llu", (unsigned long long)now_us());
-		configure_reload(rebd, &changes);
-		sd_notify(0, "READY=1");
+		reload_signalled(rebd);
 		return;
 	}
 	log_info("stopping; open channels flow until their keys expire");
@@ -49,6 +47,7 @@ int main(int argc, char **argv)
 	if (sodium_init() < 0)
 		die("cannot start libsodium");
 	rebd.base = must(event_base_new());
+	reload_init(&rebd);
 	catch_signals(&rebd);
 
 	/* Whatever can be refused comes before the first change to the module. */

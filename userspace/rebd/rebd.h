@@ -57,6 +57,14 @@ struct greeter {
 	unsigned int round;
 };
 
+struct reloader {
+	struct event *timer;
+	struct reload_waiter *waiters;
+	bool signalled;
+	uint64_t ended_ms;	/* of the last reload */
+	uint64_t took_ms;
+};
+
 struct peer;
 
 struct rebd {
@@ -76,6 +84,7 @@ struct rebd {
 	struct uplinks uplinks;
 	struct relay_list relays;
 	struct greeter greeter;
+	struct reloader reloader;
 
 	struct rebd_counters counters;
 	struct rebd_log_limits limits;

@@ -114,8 +114,7 @@ static int put_session(struct sk_buff *skb, const struct reb_peer *peer, u64 now
 	if (key && (nla_put_flag(skb, REB_A_SESSION) || nla_put_u16(skb, REB_A_KEY_ID, key->id) ||
 		    reb_put_u64(skb, REB_A_KEY_TAG, key->tag) ||
 		    put_age(skb, REB_A_SESSION_AGE_MS, session->started_us, now) ||
-		    put_age(skb, REB_A_KEY_AGE_MS, key->created_us, now) ||
-		    put_age(skb, REB_A_SILENCE_MS, core->heard_us, now)))
+		    put_age(skb, REB_A_KEY_AGE_MS, key->created_us, now)))
 		return -EMSGSIZE;
 	for (i = 0; i < core->route_count; i++)
 		if (reb_put_route(skb, peer, core->ranking[i]))
@@ -133,6 +132,8 @@ static int put_peer(struct sk_buff *skb, struct reb_peer *peer)
 	want = reb_peer_wanted(peer, now);
 	full = put_description(skb, peer->id, &peer->description) ||
 	       reb_put_u64(skb, REB_A_INSTANCE, peer->instance) ||
+	       nla_put_u32(skb, REB_A_CONTACT, peer->contact) ||
+	       put_age(skb, REB_A_SILENCE_MS, reb_peer_heard_us(peer), now) ||
 	       put_flag_if(skb, REB_A_NO_RELAY, peer->no_relay) ||
 	       (want && nla_put_u32(skb, REB_A_WANT, want)) ||
 	       (peer->session && put_session(skb, peer, now));

@@ -49,6 +49,8 @@ struct reb_peer *reb_peer_create(struct reb_node *node, u16 id, bool self)
 	peer->id = id;
 	peer->self = self;
 	peer->timer_us = REB_NEVER;
+	peer->contact = REB_CONTACT_NONE;
+	peer->heard_us = reb_now_us();
 	new_instance(peer);
 	spin_lock_init(&peer->lock);
 	kref_init(&peer->references);
@@ -157,6 +159,14 @@ struct reb_session *reb_peer_session(struct reb_peer *peer, u64 now)
 	return &session->core;
 }
 
+/* Before its first key, a session counts silence from its own beginning. */
+u64 reb_peer_heard_us(const struct reb_peer *peer)
+{
+	const struct reb_peer_session *session = peer->session;
+
+	return session && session->started_us ? session->core.heard_us : peer->heard_us;
+}
+
 void reb_peer_end_session(struct reb_peer *peer, int error)
 {
 	struct reb_peer_session *session = peer->session;
@@ -165,6 +175,7 @@ void reb_peer_end_session(struct reb_peer *peer, int error)
 	peer->want = 0;
 	if (!session)
 		return;
+	peer->heard_us = reb_peer_heard_us(peer);
 	reb_key_drop_all(peer);
 	reb_session_set_keyed(&session->core, false);
 	reb_session_abort(&session->core, error);
@@ -286,6 +297,8 @@ static void run_session(struct reb_peer *peer)
 
 	if (unlikely(session->active != !!core->by_id.count))
 		note_activity(peer);
+	if (unlikely(peer->contact != REB_CONTACT_CHANNEL) && session->key)
+		peer->contact = session->active ? REB_CONTACT_CHANNEL : REB_CONTACT_HEARD;
 	if (unlikely(core->now >= session->tend_us))
 		tend(peer);
 	/* Sockets come first, as a closed listener answers with more to send. */

@@ -39,6 +39,8 @@ struct reb_peer {
 	bool removed;
 	u8 want;			/* enum reb_want, as last told, or 0 */
 	u8 backup_uplinks;		/* a bit for each of the node's */
+	u8 contact;			/* enum reb_contact */
+	u64 heard_us;			/* as of the last session's end; at first, when it was added */
 	u64 want_us;
 	u64 instance;
 	u64 handshake_us;		/* how far handshakes have used up their rate */
@@ -94,6 +96,9 @@ void reb_peer_end_session(struct reb_peer *peer, int error);
 /* Asks the daemon for a key, at most once a second. */
 void reb_peer_want(struct reb_peer *peer, enum reb_want want, u64 now);
 enum reb_want reb_peer_wanted(const struct reb_peer *peer, u64 now);
+
+/* When it was last heard, or else when it was added. Needs only the lock. */
+u64 reb_peer_heard_us(const struct reb_peer *peer);
 
 struct reb_route_spec reb_peer_route_spec(const struct reb_peer *peer, struct reb_path path);
 

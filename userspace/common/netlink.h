@@ -78,6 +78,7 @@ struct rebnl_peer {
 	bool no_relay;
 	bool session;
 	uint16_t key_id;
+	uint32_t contact;	/* enum reb_contact; 0 from a module up to 0.1.1 */
 	uint32_t want;
 	uint32_t channels;
 	uint64_t instance;
@@ -165,6 +166,18 @@ void rebnl_parse_node(const struct nlmsghdr *message, struct rebnl_node *node);
 void rebnl_parse_peer(const struct nlmsghdr *message, struct rebnl_peer *peer);
 void rebnl_parse_channel(const struct nlmsghdr *message, struct rebnl_channel *channel);
 void rebnl_parse_event(const struct nlmsghdr *message, struct rebnl_event *event);
+
+/* Whether silence_ms counts from the peer's last packet. */
+static inline bool rebnl_peer_heard(const struct rebnl_peer *peer)
+{
+	return peer->session || peer->contact >= REB_CONTACT_HEARD;
+}
+
+/* A module up to 0.1.1 tells of silence only during a session. */
+static inline bool rebnl_peer_silence_known(const struct rebnl_peer *peer)
+{
+	return peer->session || peer->contact;
+}
 
 /* 0 if there is no such counter. */
 uint64_t rebnl_counter(const struct rebnl_counters *counters, const char *name);

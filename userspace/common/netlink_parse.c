@@ -82,6 +82,7 @@ static const struct field peer_fields[] = {
 	[REB_A_KEY_AGE_MS]		= FIELD(NUMBER, rebnl_peer, key_age_ms),
 	[REB_A_SILENCE_MS]		= FIELD(NUMBER, rebnl_peer, silence_ms),
 	[REB_A_KEY_TAG]			= FIELD(NUMBER, rebnl_peer, key_tag),
+	[REB_A_CONTACT]			= FIELD(NUMBER, rebnl_peer, contact),
 };
 
 static const struct field channel_fields[] = {

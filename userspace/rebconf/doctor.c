@@ -7,6 +7,7 @@
 #include "rebconf/doctor.h"
 #include "rebconf/files.h"
 #include "rebconf/output.h"
+#include "rebconf/route.h"
 
 #define TIMEOUT_DEFAULT_MS	5000
 
@@ -160,13 +161,13 @@ struct choice {
 	size_t passed_over;
 };
 
-/* Those that are waited for come first, then those with a session, then the rest. */
+/* Those that are waited for or lost come first, then those with a session, then the rest. */
 static int choose_peer(const struct rebnl_peer *peer, void *arg)
 {
 	struct choice *choice = arg;
 	struct doctor *doctor = choice->doctor;
 
-	if ((peer->want ? 2 : peer->session) != choice->urgency)
+	if ((peer->want || peer_is_lost(peer) ? 2 : peer->session) != choice->urgency)
 		return 0;
 	if (doctor->peer_count < PEERS_DEFAULT)
 		doctor->peers[doctor->peer_count++] = *peer;
@@ -212,6 +213,7 @@ static void examine(struct doctor *doctor, uint64_t timeout_ms)
 	choose_peers(doctor);
 	doctor_examine_uplinks(doctor);
 	doctor_examine_peers(doctor, timeout_ms);
+	doctor_examine_silence(doctor);
 }
 
 static int run_doctor(const struct command *command)

@@ -40,4 +40,7 @@ void doctor_examine_uplinks(struct doctor *doctor);
 /* Probes the peers, and tells why those that do not answer might not. */
 void doctor_examine_peers(struct doctor *doctor, uint64_t timeout_ms);
 
+/* Tells which peers have fallen silent or were never heard: of those named, or else of all. */
+void doctor_examine_silence(struct doctor *doctor);
+
 #endif

@@ -145,6 +145,11 @@ static uint64_t route_rank(const struct rebnl_route *route)
 	       (uint64_t)!!route->relay << 32 | route->rtt_us;
 }
 
+bool peer_is_lost(const struct rebnl_peer *peer)
+{
+	return !peer->session && peer->contact == REB_CONTACT_CHANNEL;
+}
+
 struct peer_summary peer_summarize(const struct rebnl_peer *peer)
 {
 	static const struct peer_summary states[] = {
@@ -165,7 +170,7 @@ struct peer_summary peer_summarize(const struct rebnl_peer *peer)
 		if (route->state != REB_ROUTE_DOWN && (!best || route_rank(route) < route_rank(best)))
 			best = route;
 	}
-	if (!peer->session)
+	if (!peer->session && !peer_is_lost(peer))
 		summary = states[peer->want ? PEER_CONNECTING : PEER_IDLE];
 	else if (!best || (best->state == REB_ROUTE_NEW && peer->want))
 		summary = states[PEER_SILENT];

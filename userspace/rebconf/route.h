@@ -48,7 +48,7 @@ enum peer_state {
 	PEER_CONNECTING,
 	PEER_DIRECT,
 	PEER_RELAYED,
-	PEER_SILENT,		/* a session, and no route that answers */
+	PEER_SILENT,		/* no route answers, or the peer is lost */
 };
 
 struct peer_summary {
@@ -59,6 +59,9 @@ struct peer_summary {
 	uint32_t relay;		/* of the best route */
 	uint32_t rtt_us;	/* likewise; may be REBNL_UNMEASURED */
 };
+
+/* It has had channels, and its session has ended. An idle session lasts while the peer answers. */
+bool peer_is_lost(const struct rebnl_peer *peer);
 
 struct peer_summary peer_summarize(const struct rebnl_peer *peer);
 

@@ -12,6 +12,7 @@ struct status {
 	bool show_idle;
 	size_t peers;
 	size_t hidden;
+	size_t hidden_unheard;
 };
 
 static uint64_t counter(const struct rebnl_peer *peer, const char *name)
@@ -25,6 +26,18 @@ static int count_peer(const struct rebnl_peer *peer, void *count)
 	return 0;
 }
 
+/* Empty while the peer answers. */
+static void add_heard(struct table *table, const struct rebnl_peer *peer,
+		      const struct peer_summary *summary)
+{
+	if (!rebnl_peer_silence_known(peer) || (peer->session && summary->state != PEER_SILENT))
+		table_text(table, "");
+	else if (rebnl_peer_heard(peer))
+		table_cell(table, summary->colour, "%s ago", duration_str(peer->silence_ms * 1000));
+	else
+		table_text(table, "never");
+}
+
 static int add_peer_row(const struct rebnl_peer *peer, void *arg)
 {
 	struct peer_summary summary = peer_summarize(peer);
@@ -34,6 +47,7 @@ static int add_peer_row(const struct rebnl_peer *peer, void *arg)
 
 	if (summary.state == PEER_IDLE && !status->show_idle) {
 		status->hidden++;
+		status->hidden_unheard += peer->contact == REB_CONTACT_NONE;
 		return 0;
 	}
 	table_text(table, peer->name[0] ? peer->name : node_id_str(peer->id));
@@ -41,6 +55,7 @@ static int add_peer_row(const struct rebnl_peer *peer, void *arg)
 	if (!peer->session) {
 		for (int i = 0; i < 7; i++)
 			table_text(table, "-");
+		add_heard(table, peer, &summary);
 		return 0;
 	}
 	table_text(table, duration_str(peer->session_age_ms * 1000));
@@ -52,6 +67,7 @@ static int add_peer_row(const struct rebnl_peer *peer, void *arg)
 	table_text(table, percent_str(counter(peer, "repair_blocks_sent"),
 				      counter(peer, "source_blocks_sent")));
 	table_cell(table, late ? YELLOW : PLAIN, "%ju", (uintmax_t)late);
+	add_heard(table, peer, &summary);
 	return 0;
 }
 
@@ -74,12 +90,12 @@ static void print_status(struct status *status, bool all)
 		puts("No peers. Add one with rebconf peer add.");
 		return;
 	}
-	status->table = table_new("PEER STATE >AGE >ROUTES >RTT >SENT >RECEIVED >REDUNDANCY >LATE");
+	status->table = table_new("PEER STATE >AGE >ROUTES >RTT >SENT >RECEIVED >REDUNDANCY >LATE HEARD");
 	overlay_each_peer(&status->overlay, false, add_peer_row, status);
 	table_print(status->table);
 	if (status->hidden)
-		printf("and %zu idle peer%s; --all shows them\n", status->hidden,
-		       plural(status->hidden));
+		printf("and %zu idle peer%s, %zu never heard; --all shows them\n", status->hidden,
+		       plural(status->hidden), status->hidden_unheard);
 }
 
 static json_t *session_json(const struct rebnl_peer *peer)
@@ -100,6 +116,7 @@ static int add_peer_json(const struct rebnl_peer *peer, void *list)
 	struct peer_summary summary = peer_summarize(peer);
 	json_t *object = node_json(peer->id, peer->name);
 	json_t *relay = json_text(summary.relay ? node_id_str(summary.relay) : NULL);
+	bool known = rebnl_peer_silence_known(peer);
 
 	json_object_update_new(object, json_pack("{ss,so,so,si,si,so,si}",
 						 "state", summary.state_name,
@@ -109,6 +126,10 @@ static int add_peer_json(const struct rebnl_peer *peer, void *list)
 						 "routes_up", summary.routes_up,
 						 "rtt_us", measured_json(summary.rtt_us),
 						 "channels", peer->channels));
+	json_object_set_new(object, "heard",
+			    known ? json_boolean(rebnl_peer_heard(peer)) : json_null());
+	json_object_set_new(object, "silence_ms",
+			    known ? json_integer((json_int_t)peer->silence_ms) : json_null());
 	for (size_t i = 0; i < ARRAY_SIZE(counters); i++)
 		json_object_set_new(object, counters[i], json_integer(counter(peer, counters[i])));
 	return json_array_append_new(list, object);
@@ -150,7 +171,8 @@ const struct verb verb_status = {
 	.summary = "show this node and its peers",
 	.help = "Shows each peer's state, the age of its session, the routes that are up, the\n"
 		"best round trip, the payload both ways, the redundancy (repair blocks for each\n"
-		"source block) and the messages that arrived after their deadline.\n"
+		"source block) and the messages that arrived after their deadline. For a peer\n"
+		"that does not answer or has no session, it shows when that was last heard.\n"
 		"\n"
 		"  -a, --all    list idle peers too, however many there are\n"
 		"  -j, --json   print JSON, with every peer\n"

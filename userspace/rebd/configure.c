@@ -9,6 +9,7 @@
 #include "rebd/local.h"
 #include "rebd/module.h"
 #include "rebd/names.h"
+#include "rebd/recall.h"
 #include "rebd/relays.h"
 #include "rebd/routes.h"
 #include "rebd/session.h"
@@ -118,6 +119,8 @@ static int adopt_peer(const struct rebnl_peer *state, void *arg)
 		uplinks_adopt(&peer->uplinks, state->uplinks, state->uplink_count);
 		session_adopt(peer, state);
 		adoption->sessions += state->session;
+		if (!state->session && rebnl_peer_heard(state))
+			recall_start(peer);
 	} else if (adoption->stale_count < ARRAY_SIZE(adoption->stale)) {
 		adoption->stale[adoption->stale_count++] = state->id;
 	}

@@ -4,6 +4,7 @@
 #include "rebd/attempt.h"
 #include "rebd/events.h"
 #include "rebd/loop.h"
+#include "rebd/recall.h"
 #include "rebd/routes.h"
 #include "rebd/session.h"
 
@@ -27,6 +28,8 @@ static int dispatch(const struct rebnl_event *event, void *rebd)
 		session_event(peer, event);
 	else if (event->cmd == REB_CMD_ROUTE_EVENT && event->has_route)
 		routes_event(peer, &event->route);
+	if (event->cmd == REB_CMD_SESSION_EVENT && event->event == REB_SESSION_DOWN)
+		recall_start(peer);
 	return 0;
 }
 
@@ -34,8 +37,11 @@ static int resync_peer(const struct rebnl_peer *state, void *rebd)
 {
 	struct peer *peer = peer_find(rebd, state->id);
 
-	if (peer)
-		session_adopt(peer, state);
+	if (!peer)
+		return 0;
+	if (peer->session.up && !state->session)
+		recall_start(peer);
+	session_adopt(peer, state);
 	return 0;
 }
 

@@ -4,11 +4,12 @@
 #include "rebd/lookup.h"
 #include "rebd/peer.h"
 
-/* Families with a sample for each session or route. */
+/* Families with a sample for each peer, session or route. */
 enum family {
 	PEER_CHANNELS,
 	PEER_KEY_AGE,
 	PEER_SILENCE,
+	PEER_HEARD,
 	PEER_MEMORY,
 	PEER_SENT,
 	PEER_RECEIVED,
@@ -30,7 +31,10 @@ static const struct {
 } families[FAMILY_COUNT] = {
 	[PEER_CHANNELS] = { "reb_peer_channels", "gauge", "Channels to the peer." },
 	[PEER_KEY_AGE] = { "reb_peer_key_age_seconds", "gauge", "Age of the key in use." },
-	[PEER_SILENCE] = { "reb_peer_silence_seconds", "gauge", "Time since the peer was heard." },
+	[PEER_SILENCE] = { "reb_peer_silence_seconds", "gauge",
+			   "Time since the peer was heard, or else since the module was given it." },
+	[PEER_HEARD] = { "reb_peer_heard", "gauge",
+			 "1 if the peer has been heard since the module was given it." },
 	[PEER_MEMORY] = { "reb_peer_memory_bytes", "gauge", "Memory promised to the peer." },
 	[PEER_SENT] = { "reb_peer_messages_sent_total", "counter", "Messages to the peer." },
 	[PEER_RECEIVED] = { "reb_peer_messages_received_total", "counter",
@@ -92,9 +96,14 @@ static int write_peer(const struct rebnl_peer *peer, void *arg)
 	struct node_id_text name = node_id_format(peer->id);
 	struct scrape scrape = { .buffers = arg, .peer = name.text };
 
+	if (rebnl_peer_silence_known(peer)) {
+		peer_sample(&scrape, PEER_SILENCE, (double)peer->silence_ms / 1e3);
+		peer_sample(&scrape, PEER_HEARD, rebnl_peer_heard(peer));
+	}
+	if (!peer->session)
+		return 0;
 	peer_sample(&scrape, PEER_CHANNELS, peer->channels);
 	peer_sample(&scrape, PEER_KEY_AGE, (double)peer->key_age_ms / 1e3);
-	peer_sample(&scrape, PEER_SILENCE, (double)peer->silence_ms / 1e3);
 	peer_sample(&scrape, PEER_MEMORY, (double)peer->memory);
 	peer_sample(&scrape, PEER_SENT, (double)rebnl_counter(counters, "messages_sent"));
 	peer_sample(&scrape, PEER_RECEIVED, (double)rebnl_counter(counters, "messages_received"));
@@ -104,14 +113,14 @@ static int write_peer(const struct rebnl_peer *peer, void *arg)
 	return 0;
 }
 
-static bool write_sessions(struct evbuffer *out, struct rebd *rebd)
+static bool write_peers(struct evbuffer *out, struct rebd *rebd)
 {
 	struct evbuffer *buffers[FAMILY_COUNT];
 	int err;
 
 	for (unsigned int i = 0; i < FAMILY_COUNT; i++)
 		buffers[i] = must(evbuffer_new());
-	err = rebnl_dump_peers(rebd->requests, true, write_peer, buffers);
+	err = rebnl_dump_peers(rebd->requests, false, write_peer, buffers);
 	for (unsigned int i = 0; i < FAMILY_COUNT; i++) {
 		if (evbuffer_get_length(buffers[i]))
 			metrics_family(out, families[i].name, families[i].type, families[i].help);
@@ -204,7 +213,7 @@ static void write_counters(struct evbuffer *out, const struct rebd_counters *cou
 void exporter_write(struct evbuffer *out, void *arg)
 {
 	struct rebd *rebd = arg;
-	bool ok = write_node(out, rebd) && write_sessions(out, rebd);
+	bool ok = write_node(out, rebd) && write_peers(out, rebd);
 
 	write_single(out, "reb_up", "gauge", "1 if the module's state could be read.", ok);
 	write_daemon(out, rebd);

@@ -139,6 +139,8 @@ void peer_free(struct peer *peer)
 	event_free(peer->session.responder_timer);
 	event_free(peer->attempt.timer);
 	event_free(peer->routing.timer);
+	if (peer->recall.timer)
+		event_free(peer->recall.timer);
 	sodium_memzero(peer, sizeof(*peer));
 	free(peer);
 }

@@ -52,6 +52,11 @@ struct attempt {
 	uint64_t initiated_ms;
 };
 
+struct recall {
+	struct event *timer;	/* NULL until a session has ended */
+	unsigned int calls;
+};
+
 struct relay_slot {
 	struct route route;	/* the first of the routes through this relay */
 	uint64_t since_ms;
@@ -94,6 +99,7 @@ struct peer {
 	struct handshake handshake;
 	struct session session;
 	struct attempt attempt;
+	struct recall recall;
 	struct routing routing;
 };
 

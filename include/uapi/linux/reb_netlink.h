@@ -39,9 +39,10 @@
  *	closes. EBUSY if there is another.
  * @REB_CMD_GET_PEER: NODE or NAME, or a dump, which [SESSION] limits to peers
  *	with a session. Replies with NODE, [NAME], UPLINK..., INSTANCE, [WANT],
- *	[NO_RELAY] and, if it has state for the peer, CHANNELS, MEMORY, ROUTE...
- *	and COUNTER...; with a key in use, also SESSION, SESSION_AGE_MS,
- *	KEY_AGE_MS, KEY_ID, KEY_TAG and SILENCE_MS. The local node is not listed.
+ *	CONTACT, SILENCE_MS, [NO_RELAY] and, if it has state for the peer,
+ *	CHANNELS, MEMORY, ROUTE... and COUNTER...; with a key in use, also
+ *	SESSION, SESSION_AGE_MS, KEY_AGE_MS, KEY_ID and KEY_TAG. The local node
+ *	is not listed.
  * @REB_CMD_SET_PEER: NODE, [NAME], UPLINK..., [NO_RELAY]. Adds the peer or
  *	replaces its description, and leaves its session alone.
  * @REB_CMD_DEL_PEER: NODE. Its channels end with EHOSTUNREACH.
@@ -123,10 +124,11 @@ enum reb_attr {
 	REB_A_SESSION,		/* flag: a key is in use */
 	REB_A_SESSION_AGE_MS,	/* u64 */
 	REB_A_KEY_AGE_MS,	/* u64 */
-	REB_A_SILENCE_MS,	/* u64: since the last authentic packet */
+	REB_A_SILENCE_MS,	/* u64: since the last authentic packet, or else since it was added */
 	REB_A_CHANNELS,		/* u32 */
 	REB_A_MEMORY,		/* u64: how much of PEER_MEMORY is promised */
 	REB_A_KEY_TAG,		/* u64: the daemon's own note on a key */
+	REB_A_CONTACT,		/* u32, enum reb_contact */
 	__REB_A_MAX
 };
 
@@ -203,6 +205,13 @@ enum reb_route_state {
 	REB_ROUTE_UP,
 	REB_ROUTE_SUSPECT,	/* an answer is overdue */
 	REB_ROUTE_DOWN,
+};
+
+/* The most that has happened since the peer was added. It outlasts sessions. */
+enum reb_contact {
+	REB_CONTACT_NONE = 1,
+	REB_CONTACT_HEARD,
+	REB_CONTACT_CHANNEL,	/* it has had a session with a channel */
 };
 
 enum reb_want {

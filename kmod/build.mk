@@ -11,6 +11,8 @@ MODULE_DIR = $(abspath $(O))/kmod/$(KRELEASE)
 # Type information is a debugging aid, and no reason to need pahole.
 WITHOUT_BTF = $(if $(shell command -v pahole),,CONFIG_DEBUG_INFO_BTF_MODULES=)
 
+# Kbuild would take our O for its own. Even an empty one hides the folder that Debian's headers name.
+module: MAKEOVERRIDES := $(filter-out O=%,$(MAKEOVERRIDES))
 module:
 	@test -e $(KDIR)/Makefile || { \
 		echo "No kernel headers in $(KDIR). Install linux-headers-$(KVER)," \
@@ -18,4 +20,4 @@ module:
 	@mkdir -p $(MODULE_DIR)
 	@find $(MODULE_DIR) -xtype l -delete
 	@cp -rsf $(addprefix $(CURDIR)/,Kbuild VERSION kmod include) $(MODULE_DIR)
-	$(MAKE) -C $(KDIR) O= M=$(MODULE_DIR) $(WITHOUT_BTF) $(KBUILD_ARGS) modules
+	$(MAKE) -C $(KDIR) M=$(MODULE_DIR) $(WITHOUT_BTF) $(KBUILD_ARGS) modules

@@ -1,9 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Every difference between kernels. Kbuild sets REB_HAVE_* from compat_probe.c. */
+/* Every difference between kernels. Kbuild makes reb_features.h from compat_probe.c. */
 #ifndef _REB_COMPAT_H
 #define _REB_COMPAT_H
 
 #include <linux/hrtimer.h>
+#include <linux/local_lock.h>
+
+#include "reb_features.h"
+
+/* Before 6.11, local_bh_disable() takes a lock of the CPU even on PREEMPT_RT. */
+#ifndef local_lock_nested_bh
+#define local_lock_nested_bh(lock)	((void)(lock))
+#define local_unlock_nested_bh(lock)	((void)(lock))
+#endif
 
 #ifndef REB_HAVE_HRTIMER_SETUP	/* before 6.13 */
 static inline void hrtimer_setup(struct hrtimer *timer,

@@ -4,6 +4,7 @@
 #include <linux/udp.h>
 #include <net/ip.h>
 
+#include "cpu.h"
 #include "netlink.h"
 #include "peer.h"
 #include "receive.h"
@@ -20,7 +21,7 @@ struct packet_copy {
 	u8 bytes[REB_PACKET_MAX] __aligned(16);
 };
 
-static struct packet_copy __percpu *copies;
+static struct packet_copy __percpu *copies;	/* under reb_cpu_lock() */
 
 struct arrival {
 	struct reb_node *node;
@@ -208,9 +209,11 @@ void reb_receive(struct reb_uplink *uplink, struct sk_buff *skb)
 		.node = uplink->node, .now = reb_now_us(), .local = READ_ONCE(uplink->id),
 	};
 	unsigned int size = skb_is_gso(skb) ? skb_shinfo(skb)->gso_size : skb->len, offset = 0;
-	u8 *bytes = this_cpu_ptr(copies)->bytes;
+	u8 *bytes;
 
 	read_flow(&arrival.flow, skb);
+	reb_cpu_lock();
+	bytes = this_cpu_ptr(copies)->bytes;
 	do {
 		unsigned int len = min(size, skb->len - offset);
 		struct reb_packet packet;
@@ -226,6 +229,7 @@ void reb_receive(struct reb_uplink *uplink, struct sk_buff *skb)
 		offset += len;
 	} while (offset < skb->len);
 	finish_peer(&arrival);
+	reb_cpu_unlock();
 }
 
 int __init reb_receive_init(void)

@@ -2,11 +2,12 @@
 /*
  * Packets on their way out. They are sealed and batched under a peer's lock, and
  * enter the IP stack from a queue of the CPU once that lock is released.
- * All of this needs bottom halves off and the RCU read lock.
+ * All of this needs reb_cpu_lock() and the RCU read lock.
  */
 #ifndef _REB_SEND_H
 #define _REB_SEND_H
 
+#include "cpu.h"
 #include "peer.h"
 
 /* A packet that goes inside another, in a frame that is already built. */
@@ -24,7 +25,10 @@ struct reb_scratch *reb_send_scratch(void);
 /* With no peer's lock held. */
 void reb_send_flush(void);
 
-/* Likewise. Returns -ENOTCONN, and wants a session, if there is none that will do. */
+/*
+ * Likewise, and takes the CPU's lock itself. Returns -ENOTCONN, and wants a session, if
+ * there is none that will do.
+ */
 int reb_send_carried(const struct reb_carried *carried, const u8 *frames, unsigned int len);
 
 /* From process context. @to overrides the address of a direct @path unless it is NULL. */

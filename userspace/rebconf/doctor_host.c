@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Why the module is not loaded. */
 #include <errno.h>
-#include <string.h>
+#include <fnmatch.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 
@@ -9,6 +9,8 @@
 
 #define SECURE_BOOT_VARIABLE \
 	"/sys/firmware/efi/efivars/SecureBoot-8be4df61-93ca-11d2-aa0d-00e098032b8c"
+#define DKMS_CERTIFICATE	"/var/lib/dkms/mok.pub"
+#define UBUNTU_CERTIFICATE	"/var/lib/shim-signed/mok/MOK.der"
 
 /* The byte at @offset, or EOF. */
 static int file_byte(const char *path, int offset)
@@ -24,22 +26,28 @@ static int file_byte(const char *path, int offset)
 	return byte;
 }
 
+static bool has_line(const char *path, const char *pattern)
+{
+	FILE *file = fopen(path, "re");
+	bool found = false;
+	char *line = NULL;
+	size_t size = 0;
+
+	if (!file)
+		return false;
+	while (!found && getline(&line, &size, file) > 0)
+		found = !fnmatch(pattern, line, 0);
+	free(line);
+	fclose(file);
+	return found;
+}
+
 static bool is_installed(const char *release)
 {
-	char path[PATH_MAX], *line = NULL;
-	bool found = false;
-	size_t size = 0;
-	FILE *index;
+	char path[PATH_MAX];
 
 	snprintf(path, sizeof(path), "/lib/modules/%s/modules.dep", release);
-	index = fopen(path, "re");
-	if (!index)
-		return false;
-	while (!found && getline(&line, &size, index) > 0)
-		found = strstr(line, "/reb.ko");
-	free(line);
-	fclose(index);
-	return found;
+	return has_line(path, "*/reb.ko*");
 }
 
 static bool has_headers(const char *release)
@@ -66,12 +74,22 @@ static bool is_family_taken(void)
 	return true;
 }
 
+/* DKMS signs with Ubuntu's key there and on its derivatives, and elsewhere with its own. */
+static const char *certificate(void)
+{
+	if (has_line("/etc/os-release", "ID*=*ubuntu*") ||
+	    (access(DKMS_CERTIFICATE, F_OK) && !access(UBUNTU_CERTIFICATE, F_OK)))
+		return UBUNTU_CERTIFICATE;
+	return DKMS_CERTIFICATE;
+}
+
 static void examine_signing(struct doctor *doctor)
 {
 	/* Four bytes of attributes come before an EFI variable's value. */
 	if (file_byte(SECURE_BOOT_VARIABLE, 4) == 1)
 		doctor_report(doctor, SEVERITY_WARNING, "secure-boot",
-			      "Secure Boot is on, so the kernel takes only modules signed with an enrolled key\nIf modprobe says that the key was rejected, run mokutil --import /var/lib/dkms/mok.pub, reboot, and confirm it on the console.");
+			      "Secure Boot is on, so the kernel takes only modules signed with an enrolled key\nIf modprobe says that the key was rejected, run mokutil --import %s, reboot, and confirm it on the console.",
+			      certificate());
 	else if (file_byte("/sys/module/module/parameters/sig_enforce", 0) == 'Y')
 		doctor_report(doctor, SEVERITY_WARNING, "secure-boot",
 			      "the kernel takes only signed modules\nSign reb.ko with a key that this kernel trusts.");

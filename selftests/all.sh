@@ -51,7 +51,7 @@ tally() {
 
 logs=()
 for argument; do
-	[ ${#logs[@]} -lt "${JOBS:-$(nproc)}" ] || wait -n
+	while [ "$(jobs -rp | wc -l)" -ge "${JOBS:-$(nproc)}" ]; do wait -n; done
 	logs+=("$results/${argument%%=*}.log")
 	pass "${argument%%=*}" "${argument#*=}" &
 done

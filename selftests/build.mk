@@ -6,6 +6,8 @@ export O
 KERNELS := 6.12 6.1
 KERNEL ?= 6.12
 GUEST := selftests/guest/run.sh
+# It only ends a guest that hangs: the longest pass takes a quarter of it.
+PASS_TIMEOUT := 2700
 TEST_BIN := $(O)/selftests/bin
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
@@ -55,17 +57,32 @@ guest-programs: programs $(addprefix $(TEST_BIN)/,$(call names,$(HELPERS))) $(TE
 test-programs: guest-programs $(NATIVE_TESTS) $(FUZZERS)
 
 guest-module: guest-module-$(KERNEL)
+guest-module-newest guest-module-newest-rt: export KBUILD_ARGS ?= W=1 KCFLAGS=-Werror
 guest-module-%:
 	@kernel=$$(selftests/guest/kernels.sh $*) && $(MAKE) module KDIR=$$kernel/build
 
-.PHONY: test test-native test-guest test-host shell fuzz
+.PHONY: test test-newest test-all test-native test-guest test-host shell fuzz
 NATIVE_PASS = 'native=selftests/run.sh $(NATIVE_TESTS) $(if $(FUZZERS),selftests/fuzz/replay.sh)'
+
+# in_guest KERNEL, OPTIONS, SUITES
+in_guest = $(GUEST) --kernel $(1) --timeout $(PASS_TIMEOUT) $(2) selftests/run.sh $(3)
+STOCK_PASSES = $(foreach kernel,$(KERNELS),'linux-$(kernel)=$(call in_guest,$(kernel))')
+NEWEST_PASSES = 'newest=$(call in_guest,newest,,socket loss route)' \
+	'rt-smp=REB_PATIENCE=4 $(call in_guest,newest-rt,--smp,$(STRESS))' \
+	'rt=$(call in_guest,newest-rt,,selftests/debug/preemption.sh)'
 
 test:
 	@scripts/deps.sh build guest test
 	@$(MAKE) -s -j$$(nproc) test-programs $(KERNELS:%=guest-module-%)
-	@selftests/all.sh $(NATIVE_PASS) $(foreach kernel,$(KERNELS),\
-		'linux-$(kernel)=$(GUEST) --kernel $(kernel) --timeout 1800 selftests/run.sh')
+	@selftests/all.sh $(STOCK_PASSES) $(NATIVE_PASS)
+
+test-newest: guest-programs guest-module-newest guest-module-newest-rt
+	@selftests/all.sh $(NEWEST_PASSES)
+
+# One queue for all passes, the long ones first, so that no processor waits for another.
+test-all: $(addprefix guest-module-,debug newest newest-rt $(KERNELS)) releases test-programs
+	@selftests/all.sh $(STOCK_PASSES) $(DEBUG_PASSES) $(NATIVE_PASS) $(COMPAT_PASSES) \
+		$(NEWEST_PASSES)
 
 test-native: test-programs
 	@selftests/all.sh $(NATIVE_PASS)

@@ -4,7 +4,7 @@
 
 RELEASES := $(shell awk '/^[0-9]/ { print $$1 }' selftests/compat/releases)
 COMPAT_PASSES = $(foreach release,$(RELEASES),'release-$(release)=REB_RELEASE=$(release) \
-	$(GUEST) --kernel $(KERNEL) --timeout 1800 selftests/compat/run.sh $(SUITE)')
+	$(GUEST) --kernel $(KERNEL) --timeout $(PASS_TIMEOUT) selftests/compat/run.sh $(SUITE)')
 
 $(O)/compat/use_twin.so: selftests/compat/twin/use_twin.c selftests/compat/twin/twin.h
 	@mkdir -p $(@D)

@@ -8,11 +8,11 @@ DEBUG_GUEST = REB_PATIENCE=4 REB_TEST_DATA= $(GUEST) --kernel debug --smp --memo
 DEBUG_SUITES = $(or $(SUITE),$(call names,selftests/suites/*.sh))
 STRESS := selftests/debug/stress.sh
 WITH_FAULTS := selftests/debug/with_faults.sh
+DEBUG_PASSES = 'debug=$(DEBUG_GUEST) selftests/run.sh $(DEBUG_SUITES) $(STRESS)' \
+	'faults=$(DEBUG_GUEST) $(WITH_FAULTS) atomic 2 selftests/run.sh $(DEBUG_SUITES) \
+		selftests/debug/memory.sh' \
+	'all-faults=$(DEBUG_GUEST) $(WITH_FAULTS) all 2 selftests/run.sh $(STRESS)'
 
 .PHONY: test-debug
 test-debug: guest-programs guest-module-debug
-	@selftests/all.sh \
-		'debug=$(DEBUG_GUEST) selftests/run.sh $(DEBUG_SUITES) $(STRESS)' \
-		'faults=$(DEBUG_GUEST) $(WITH_FAULTS) atomic 2 selftests/run.sh $(DEBUG_SUITES) \
-			selftests/debug/memory.sh' \
-		'all-faults=$(DEBUG_GUEST) $(WITH_FAULTS) all 2 selftests/run.sh $(STRESS)'
+	@selftests/all.sh $(DEBUG_PASSES)

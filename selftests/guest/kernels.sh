@@ -5,6 +5,7 @@
 # any of them on the host. Prints the folder that was asked for.
 #
 #   kernels.sh 6.1 | 6.12 | debug    a kernel: vmlinuz, release, build, lib/modules
+#   kernels.sh newest | newest-rt    likewise; remove the folder to get a later one
 #   kernels.sh source                the source tree (kselftest harness, checkpatch.pl)
 set -euo pipefail
 
@@ -34,6 +35,20 @@ unpack() {
 	rm -r "$dir/debs"
 }
 
+# arrange DIR RELEASE IMAGE: gives the unpacked packages of any kernel the same layout.
+arrange() {
+	local dir=$1 release=$2 headers=usr/src/linux-headers-$2
+	if [ -d "$dir/usr/lib/modules" ]; then
+		mkdir -p "$dir/lib"
+		mv "$dir/usr/lib/modules" "$dir/lib/"
+	fi
+	sed -i "s|/usr/src/|$dir&|" "$dir/$headers/Makefile"
+	ln -s "$headers" "$dir/build"
+	ln -s "$3" "$dir/vmlinuz"
+	/sbin/depmod -b "$dir" "$release"
+	echo "$release" > "$dir/release"
+}
+
 # stock DIR SERIES
 stock() {
 	local dir=$1 packages release headers support
@@ -43,15 +58,14 @@ stock() {
 	support=$(depends "$headers" '^linux-(headers-.*-common|kbuild-)')
 	# shellcheck disable=SC2086 # lists of package names
 	unpack "$dir" $packages $support
-	if [ -d "$dir/usr/lib/modules" ]; then
-		mkdir -p "$dir/lib"
-		mv "$dir/usr/lib/modules" "$dir/lib/"
-	fi
-	sed -i "s| /usr/src/| $dir/usr/src/|" "$dir/usr/src/$headers/Makefile"
-	ln -s "usr/src/$headers" "$dir/build"
-	ln -s "boot/vmlinuz-$release" "$dir/vmlinuz"
-	/sbin/depmod -b "$dir" "$release"
-	echo "$release" > "$dir/release"
+	arrange "$dir" "$release" "boot/vmlinuz-$release"
+}
+
+# newest DIR FLAVOUR
+newest() {
+	local release
+	release=$("$here/newest.sh" "$@")
+	arrange "$1" "$release" "lib/modules/$release/vmlinuz.unsigned"
 }
 
 source_tree() {
@@ -96,11 +110,14 @@ debug() {
 case ${1:-} in
 6.1 | 6.12)
 	dir=$cache/$1;     fill=(stock "$dir" "$1") ;;
+newest)	dir=$cache/$1;     fill=(newest "$dir" amd64) ;;
+newest-rt)
+	dir=$cache/$1;     fill=(newest "$dir" rt-amd64) ;;
 source)	dir=$cache/source; fill=(source_tree "$dir") ;;
 debug)	dir=$cache/debug-$(cat "$here/debug.config" - <<< "$UNCHECKED $CHECKED" |
 			   sha256sum | cut -c1-12)
 	fill=(debug "$dir") ;;
-*)	die "usage: kernels.sh 6.1 | 6.12 | debug | source" ;;
+*)	die "usage: kernels.sh 6.1 | 6.12 | newest | newest-rt | debug | source" ;;
 esac
 
 mkdir -p "$cache"

@@ -19,7 +19,7 @@ usage() {
 	Without a command, starts a shell. Exits with the command's status, or with 1 if
 	the kernel warns, the module does not unload or the time runs out.
 
-	  --kernel 6.12|6.1|debug  the kernel to boot (6.12)
+	  --kernel NAME            6.12 (the default), 6.1, newest, newest-rt or debug
 	  --smp                    two CPUs in real time, instead of one CPU whose clock
 	                           counts instructions and skips idle time
 	  --no-module              do not load reb.ko

@@ -57,6 +57,7 @@ dkms_builds() {
 
 test_dkms_builds_for_linux_6_1() { dkms_builds 6.1; }
 test_dkms_builds_for_linux_6_12() { dkms_builds 6.12; }
+test_dkms_builds_for_the_newest_linux() { dkms_builds newest; }
 
 staged() {
 	env -u MAKEFLAGS make -s -C "$REB_TOP" -j"$(nproc)" O="$O" DESTDIR="$PWD/root" PREFIX=/opt/reb \

@@ -10,6 +10,9 @@
 /* Longer than a restart or a failover takes. */
 #define DEAD_AFTER_MS	10000
 
+/* For one that is connected and may only be slow, and for all after an outage that they shared. */
+#define PATIENCE_MS	30000
+
 static struct cursor *cursor_of(struct consumer *consumer, uint32_t queue)
 {
 	return &spool_queue(consumer->spool, queue)->cursors[consumer->index];
@@ -130,12 +133,18 @@ bool consumer_take(struct consumer *consumer, struct batch *batch)
 	return false;
 }
 
+void consumer_stirred(struct consumer *consumer)
+{
+	consumer->progress_ms = now_ms();
+	consumer->given_up = false;
+}
+
 static void land(struct consumer *consumer, uint32_t queue, uint64_t position, uint64_t count)
 {
 	struct cursor *cursor = cursor_of(consumer, queue);
 
 	cursor->flying -= count;
-	consumer->progress_ms = now_ms();
+	consumer_stirred(consumer);
 	consumer->spool->unsaved = true;
 	set_done(consumer, cursor, cursor->flying ? position : cursor->sent);
 }
@@ -216,9 +225,11 @@ static struct queue *pick_victim(struct spool *spool, unsigned int spared)
 
 static void give_up(struct consumer *consumer, struct cursor *cursor, uint64_t position)
 {
-	if (position > cursor->done)
+	if (position > cursor->done) {
 		log_limited(&consumer->spool->log_limit, LOG_WARNING,
 			    "the spool is full: dropping the oldest events for %s", consumer->name);
+		consumer->given_up = true;
+	}
 	if (position > cursor->sent) {
 		count_dropped(consumer, COUNT_DROPPED_FULL, position - cursor->sent);
 		skip(consumer, cursor, position);
@@ -247,22 +258,53 @@ static void drop_oldest(struct spool *spool, uint64_t target, unsigned int spare
 	}
 }
 
+static bool is_working(const struct consumer *consumer, uint64_t now)
+{
+	return !consumer->backlog ||
+	       (consumer->connected && now - consumer->progress_ms < DEAD_AFTER_MS);
+}
+
+static bool is_dead(const struct consumer *consumer, uint64_t now)
+{
+	if (!consumer->backlog)
+		return false;
+	if (consumer->given_up)
+		return true;
+	return now - consumer->progress_ms >= (consumer->connected ? PATIENCE_MS : DEAD_AFTER_MS) &&
+	       now >= consumer->spool->patient_until_ms;
+}
+
+/* A dead consumer does not stop one that works. While none works, all are waited for. */
+static void spare_the_living(struct spool *spool)
+{
+	uint64_t now = now_ms();
+	unsigned int living = 0;
+	bool working = false, dead = false;
+
+	for (unsigned int i = 0; i < spool->consumer_count; i++) {
+		working |= is_working(&spool->consumers[i], now);
+		if (is_dead(&spool->consumers[i], now))
+			dead = true;
+		else
+			living |= 1U << i;
+	}
+	if (!working)
+		spool->patient_until_ms = now + PATIENCE_MS;
+	else if (dead && living)
+		/* Below this mark every queue is within its share. */
+		drop_oldest(spool, spool->size / 8 * 7, living);
+}
+
 void consumers_make_room(struct spool *spool)
 {
-	unsigned int live = 0, all = (1U << spool->consumer_count) - 1;
+	unsigned int all = (1U << spool->consumer_count) - 1;
 	struct queue *queue;
 
 	SLIST_FOREACH(queue, &spool->changed, changed_link)
 		spool_release(spool, queue, done_by(spool, queue, all));
 
-	for (unsigned int i = 0; i < spool->consumer_count; i++)
-		if (!spool->consumers[i].backlog ||
-		    now_ms() - spool->consumers[i].progress_ms < DEAD_AFTER_MS)
-			live |= 1U << i;
-
 	if (spool->when_full == FULL_DROP_OLDEST)
 		drop_oldest(spool, spool->size, 0);
-	else if (spool->when_full == FULL_PUSH_BACK && live && live != all)
-		/* Below this mark every queue is within its share. */
-		drop_oldest(spool, spool->size / 8 * 7, live);
+	else if (spool->when_full == FULL_PUSH_BACK)
+		spare_the_living(spool);
 }

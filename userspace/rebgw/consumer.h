@@ -17,6 +17,9 @@ void consumer_sent(struct consumer *consumer, const struct batch *batch);
 /* Both of the above, for whichever queue has its turn. */
 bool consumer_take(struct consumer *consumer, struct batch *batch);
 
+/* The next stage is taking bytes, though it may confirm no event for a while. */
+void consumer_stirred(struct consumer *consumer);
+
 /* The next stage has @count more of the events sent, up to @position. */
 void consumer_confirm(struct consumer *consumer, uint32_t queue, uint64_t position,
 		      uint64_t count);

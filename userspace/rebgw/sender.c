@@ -42,6 +42,7 @@ struct channel {
 	uint64_t sent;		/* events on this channel */
 	uint64_t acked;
 	uint64_t sent_end;
+	int queued;		/* bytes that the peer lacked at the last tick */
 };
 
 struct sender {
@@ -49,7 +50,6 @@ struct sender {
 	struct gateway *gateway;
 	const struct destination *to;
 	struct consumer *consumer;
-	char problem[256];	/* the last one that was logged */
 	struct channel channels[2];
 };
 
@@ -79,8 +79,8 @@ static void channel_fail(struct channel *channel, const char *problem)
 {
 	struct sender *sender = channel->sender;
 
-	if (strncmp(sender->problem, problem, sizeof(sender->problem) - 1) != 0) {
-		snprintf(sender->problem, sizeof(sender->problem), "%s", problem);
+	if (strncmp(sender->consumer->problem, problem, PROBLEM_SIZE - 1) != 0) {
+		snprintf(sender->consumer->problem, PROBLEM_SIZE, "%s", problem);
 		log_warning("%s: %s; keeping its events and trying again", sender->to->name,
 			    problem);
 	}
@@ -97,7 +97,7 @@ static void channel_up(struct channel *channel)
 	if (sender->channels[!channel->urgent].state != CHANNEL_UP)
 		return;
 	sender->consumer->connected = true;
-	sender->problem[0] = '\0';
+	sender->consumer->problem[0] = '\0';
 	log_info("%s: connected", sender->to->name);
 }
 
@@ -182,6 +182,7 @@ static void channel_connect(evutil_socket_t unused, short what, void *arg)
 	channel->state = CHANNEL_CONNECTING;
 	channel->sent = 0;
 	channel->acked = 0;
+	channel->queued = 0;
 	channel->readable = must(event_new(gateway->base, fd, EV_READ | EV_PERSIST, on_readable,
 					   channel));
 	channel->writable = must(event_new(gateway->base, fd, EV_WRITE, on_writable, channel));
@@ -244,6 +245,22 @@ static void sender_flush(struct part *part, bool durable)
 	channel_send(&sender->channels[false]);
 }
 
+/* On a slow link one batch can take longer than a destination may stay quiet. */
+static void sender_tick(struct part *part)
+{
+	struct sender *sender = container_of(part, struct sender, part);
+
+	for (size_t i = 0; i < ARRAY_SIZE(sender->channels); i++) {
+		struct channel *channel = &sender->channels[i];
+		int queued = 0;
+
+		if (channel->state == CHANNEL_UP && channel->sent != channel->acked &&
+		    !ioctl(channel->fd, SIOCOUTQ, &queued) && queued < channel->queued)
+			consumer_stirred(sender->consumer);
+		channel->queued = queued;
+	}
+}
+
 static bool sender_busy(struct part *part)
 {
 	struct sender *sender = container_of(part, struct sender, part);
@@ -268,6 +285,7 @@ static void sender_free(struct part *part)
 
 static const struct part_ops sender_ops = {
 	.flush = sender_flush,
+	.tick = sender_tick,
 	.busy = sender_busy,
 	.free = sender_free,
 };

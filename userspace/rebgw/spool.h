@@ -87,6 +87,7 @@ struct consumer {
 	uint64_t dropped;
 	uint64_t backlog;	/* events */
 	uint64_t progress_ms;
+	bool given_up;		/* it has lost events to a full spool, and taken none since */
 	uint64_t turn_bytes[2];	/* given to the first ready queue of each class */
 	uint64_t urgent_bytes;	/* given ahead of ordinary events that wait */
 
@@ -129,6 +130,7 @@ struct spool {
 	bool closing;		/* takes what the inputs still hold, full or not */
 	bool unsaved;
 	uint64_t commit_ms;
+	uint64_t patient_until_ms;	/* with consumers that are not back from an outage of all */
 	uint64_t reserve;	/* of the disk, so that the spool can always be emptied */
 	size_t pending_bytes;
 

@@ -2,6 +2,7 @@
 #include <stdio.h>
 #include <sys/un.h>
 
+#include "common/units.h"
 #include "common/util.h"
 #include "endpoint.h"
 
@@ -41,6 +42,9 @@ static const char *parse_option(struct endpoint *endpoint, const char *option, b
 			 option + strlen("archive="));
 		return *endpoint->archive ? NULL : "the archive's folder is missing";
 	}
+	if (!input && !strncmp(option, "max-size=", strlen("max-size=")))
+		return parse_size(option + strlen("max-size="), &endpoint->max_size) ?:
+		       endpoint->max_size ? NULL : "max-size must be at least 1";
 	if (input && !strcmp(option, "urgent"))
 		endpoint->urgent = true;
 	else if (input && !strcmp(option, "from-end"))
@@ -49,7 +53,7 @@ static const char *parse_option(struct endpoint *endpoint, const char *option, b
 		endpoint->json = true;
 	else
 		return input ? "after a comma comes urgent, from-end, archive= or framing=" :
-			       "after a comma comes json or framing=";
+			       "after a comma comes json, max-size= or framing=";
 	return NULL;
 }
 

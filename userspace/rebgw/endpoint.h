@@ -30,6 +30,7 @@ struct endpoint {
 	bool urgent;
 	bool from_end;
 	bool json;
+	uint64_t max_size;	/* of an event that an output passes on, or 0 for any */
 	char archive[PATH_MAX];	/* a folder that a followed file is rotated into, or empty */
 };
 

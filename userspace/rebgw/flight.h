@@ -5,7 +5,7 @@
 #ifndef REBGW_FLIGHT_H
 #define REBGW_FLIGHT_H
 
-#include "spool.h"
+#include "oversize.h"
 
 struct flight_entry {
 	uint64_t mark;		/* what the output must reach: a byte offset or a command number */
@@ -20,12 +20,19 @@ struct flight {
 	size_t size;
 	size_t first;
 	size_t count;
+	struct oversize oversize;
 };
 
 /* For the event that was just taken off @batch. Marks never fall. */
 void flight_add(struct flight *flight, const struct batch *batch, uint64_t mark, bool too_large);
 
-/* Confirms the events up to @mark. Returns whether there was one. */
+/* The mark to land so that the last @count events stay, and at least @floor. */
+uint64_t flight_mark_before(const struct flight *flight, uint64_t floor, size_t count);
+
+/*
+ * Confirms the events up to @mark, and sets aside those that are too large, for
+ * which it reads the spool. Returns whether one was confirmed.
+ */
 bool flight_land(struct flight *flight, struct consumer *consumer, uint64_t mark);
 
 /* The others will be sent again. Frees the ring. */

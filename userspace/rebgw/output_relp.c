@@ -10,10 +10,14 @@
 /* After a break, so many events may be repeated. */
 #define RELP_WINDOW	1024
 
-#define TIMEOUT_MS	90000
+/*
+ * A collector pushes back by not answering, and a new connection would only
+ * repeat events. But so does one that has hung, or a proxy with nothing behind it.
+ */
+#define ANSWER_MS	(15 * 60 * 1000)
 
 struct relp_output {
-	struct stream stream;
+	struct connection connection;
 	uint64_t commands;
 	uint64_t answered;
 	uint64_t waiting_ms;	/* since when the next answer is due */
@@ -21,7 +25,7 @@ struct relp_output {
 
 static struct relp_output *relp_of(struct stream *stream)
 {
-	return container_of(stream, struct relp_output, stream);
+	return container_of(stream, struct relp_output, connection.stream);
 }
 
 static void relp_attach(struct stream *stream)
@@ -85,10 +89,12 @@ static void relp_flushed(struct stream *stream)
 static const char *relp_tick(struct stream *stream)
 {
 	struct relp_output *relp = relp_of(stream);
+	unsigned int patience_ms = relp->answered ? ANSWER_MS : CONNECTION_SILENCE_MS;
 
-	if (relp->answered < relp->commands && now_ms() - relp->waiting_ms > TIMEOUT_MS)
+	if (relp->answered < relp->commands && !relp->connection.stalled_ms &&
+	    now_ms() - relp->waiting_ms > patience_ms)
 		return "the collector does not answer";
-	return NULL;
+	return connection_tick(stream);
 }
 
 static void relp_finish(struct stream *stream)
@@ -102,6 +108,7 @@ static void relp_finish(struct stream *stream)
 }
 
 static const struct stream_ops relp_ops = {
+	.socket_type = SOCK_STREAM,
 	.window = RELP_WINDOW,
 	.attach = relp_attach,
 	.put = relp_put,
@@ -118,5 +125,5 @@ void output_relp_start(struct gateway *gateway, const struct endpoint *endpoint,
 {
 	struct relp_output *relp = zalloc(sizeof(*relp));
 
-	stream_dial(&relp->stream, &relp_ops, gateway, endpoint, consumer);
+	stream_dial(&relp->connection.stream, &relp_ops, gateway, endpoint, consumer);
 }

@@ -10,7 +10,6 @@
 #include "common/alloc.h"
 #include "output.h"
 #include "output_stream.h"
-#include "render.h"
 
 struct stdout_output {
 	struct stream stream;
@@ -33,15 +32,6 @@ static void stdout_attach(struct stream *stream)
 	if (S_ISFIFO(st.st_mode) || S_ISSOCK(st.st_mode))
 		evutil_make_socket_nonblocking(stream->fd);
 	stream_working(stream);
-}
-
-static uint64_t stdout_put(struct stream *stream, struct bytes event)
-{
-	if (stream->endpoint->framing == FRAMING_LINES)
-		render_line(stream->out, event, false);
-	else
-		render_counted(stream->out, event);
-	return stream_offset(stream);
 }
 
 static ssize_t stdout_write(struct stream *stream)
@@ -69,7 +59,7 @@ static const char *stdout_broken(struct stream *stream, int error)
 static const struct stream_ops stdout_ops = {
 	.window = STREAM_WINDOW,
 	.attach = stdout_attach,
-	.put = stdout_put,
+	.put = stream_put_framed,
 	.write = stdout_write,
 	.broken = stdout_broken,
 	.flushed = stdout_flushed,

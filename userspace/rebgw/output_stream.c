@@ -12,12 +12,16 @@
 /* So much is written before the other parts get their turn. */
 #define WRITE_QUANTUM	(2 << 20)
 
+/* Before a move, what is in flight gets this long to arrive, so that it is not repeated. */
+#define LEAVE_MS	10000
+
 void stream_working(struct stream *stream)
 {
 	if (!stream->consumer->connected && stream->dialer)
 		log_info("%s: connected", stream->endpoint->name);
 	stream->consumer->connected = true;
-	stream->problem[0] = '\0';
+	stream->consumer->problem[0] = '\0';
+	stream->worked = true;
 }
 
 void stream_land(struct stream *stream, uint64_t mark)
@@ -52,11 +56,11 @@ static void fail(struct stream *stream, const char *problem)
 		stream->gateway->stopping = true;
 		return;
 	}
-	if (strcmp(stream->problem, problem) != 0)
+	if (strcmp(stream->consumer->problem, problem) != 0)
 		log_limited(&stream->log_limit, LOG_WARNING,
 			    "%s: %s; keeping its events and trying again", stream->endpoint->name,
 			    problem);
-	snprintf(stream->problem, sizeof(stream->problem), "%s", problem);
+	snprintf(stream->consumer->problem, sizeof(stream->consumer->problem), "%s", problem);
 	retry_later(stream->retry, &stream->retry_ms);
 }
 
@@ -113,6 +117,7 @@ static void attach(struct stream *stream, int fd)
 	stream->out = must(evbuffer_new());
 	stream->written = 0;
 	stream->mark = 0;
+	stream->leaving_ms = 0;
 	stream->ops->attach(stream);
 }
 
@@ -131,20 +136,43 @@ static void on_dialed(int fd, const char *problem, void *arg)
 static void on_retry(evutil_socket_t fd, short what, void *arg)
 {
 	struct stream *stream = arg;
+	bool onward = !stream->worked;
 
-	dial(stream->dialer);
+	stream->worked = false;
+	dial(stream->dialer, onward);
+}
+
+static bool has_lines(const struct stream *stream)
+{
+	return stream->ops->put == stream_put_framed && stream->endpoint->framing == FRAMING_LINES;
+}
+
+uint64_t stream_put_framed(struct stream *stream, struct bytes event)
+{
+	if (has_lines(stream))
+		render_line(stream->out, event, stream->ops->escapes_nul);
+	else
+		render_counted(stream->out, event);
+	return stream_offset(stream);
+}
+
+static bool fits(const struct stream *stream, struct bytes event)
+{
+	uint64_t max_size = stream->endpoint->max_size;
+
+	if (stream->ops->event_max && event.len > stream->ops->event_max)
+		return false;
+	if (max_size && has_lines(stream))
+		return render_line_fits(event, stream->ops->escapes_nul, max_size);
+	return !max_size || event.len <= max_size;
 }
 
 static void put_event(struct stream *stream, struct batch *batch)
 {
 	struct bytes event = render_event(batch, stream->endpoint->json);
-	bool too_large = stream->ops->event_max && event.len > stream->ops->event_max;
+	bool too_large = !fits(stream, event);
 
-	if (too_large)
-		log_limited(&stream->log_limit, LOG_WARNING,
-			    "%s: dropped an event of %zu bytes, which no datagram holds",
-			    stream->endpoint->name, event.len);
-	else
+	if (!too_large)
 		stream->mark = stream->ops->put(stream, event);
 	flight_add(&stream->flight, batch, stream->mark, too_large);
 }
@@ -153,7 +181,8 @@ static void refill(struct stream *stream)
 {
 	struct batch batch;
 
-	if (stream->gateway->stopping || (stream->ops->ready && !stream->ops->ready(stream)))
+	if (stream->gateway->stopping || stream->leaving_ms ||
+	    (stream->ops->ready && !stream->ops->ready(stream)))
 		return;
 	while (evbuffer_get_length(stream->out) < STREAM_BUFFER_BYTES &&
 	       stream->flight.count < stream->ops->window &&
@@ -196,28 +225,46 @@ static void stream_flush(struct part *part, bool durable)
 	stream->gateway->again |= stream->consumer->backlog != backlog;
 }
 
-static void stream_tick(struct part *part)
-{
-	struct stream *stream = container_of(part, struct stream, part);
-	const char *problem;
-
-	if (stream->fd < 0 || !stream->ops->tick)
-		return;
-	problem = stream->ops->tick(stream);
-	if (problem)
-		fail(stream, problem);
-}
-
-static bool stream_busy(struct part *part)
-{
-	return container_of(part, struct stream, part)->flight.count;
-}
-
 static void hang_up(struct stream *stream)
 {
 	if (stream->fd >= 0 && stream->ops->finish)
 		stream->ops->finish(stream);
 	disconnect(stream);
+}
+
+static void follow_name(struct stream *stream)
+{
+	if (!dialer_outdated(stream->dialer)) {
+		stream->leaving_ms = 0;
+		return;
+	}
+	stream->leaving_ms = stream->leaving_ms ?: now_ms();
+	if (stream->flight.count && now_ms() - stream->leaving_ms < LEAVE_MS)
+		return;
+	log_info("%s: leaving %s, which its name does not lead to", stream->endpoint->name,
+		 address_str(dialer_address(stream->dialer)));
+	hang_up(stream);
+	stream->worked = false;
+	dial(stream->dialer, false);
+}
+
+static void stream_tick(struct part *part)
+{
+	struct stream *stream = container_of(part, struct stream, part);
+	const char *problem;
+
+	if (stream->fd < 0 || !stream->dialer)
+		return;
+	problem = stream->ops->tick(stream);
+	if (problem)
+		fail(stream, problem);
+	else
+		follow_name(stream);
+}
+
+static bool stream_busy(struct part *part)
+{
+	return container_of(part, struct stream, part)->flight.count;
 }
 
 static void stream_free(struct part *part)
@@ -256,8 +303,8 @@ void stream_dial(struct stream *stream, const struct stream_ops *ops, struct gat
 		 const struct endpoint *endpoint, struct consumer *consumer)
 {
 	init(stream, ops, gateway, endpoint, consumer);
-	stream->dialer = dialer_new(gateway->base, endpoint, on_dialed, stream);
-	dial(stream->dialer);
+	stream->dialer = dialer_new(gateway->base, endpoint, ops->socket_type, on_dialed, stream);
+	dial(stream->dialer, false);
 }
 
 void stream_adopt(struct stream *stream, const struct stream_ops *ops, struct gateway *gateway,

@@ -22,6 +22,8 @@ struct stream;
 
 /* Those that return text return NULL, or why the connection is of no more use. */
 struct stream_ops {
+	int socket_type;
+	bool escapes_nul;	/* in lines */
 	size_t window;		/* the most events in flight */
 	size_t event_max;	/* the largest that it can carry, or 0 for any */
 
@@ -31,6 +33,8 @@ struct stream_ops {
 	uint64_t (*put)(struct stream *stream, struct bytes event);
 	/* Takes bytes off @out, like write(). 0 after stream_pause(). */
 	ssize_t (*write)(struct stream *stream);
+	/* Five times a second, for a kind that dials. */
+	const char *(*tick)(struct stream *stream);
 
 	/* The rest is optional. Whether events may be put. */
 	bool (*ready)(struct stream *stream);
@@ -40,7 +44,6 @@ struct stream_ops {
 	const char *(*broken)(struct stream *stream, int error);
 	/* All is written that can be for now. */
 	void (*flushed)(struct stream *stream);
-	const char *(*tick)(struct stream *stream);
 	/* The connection works, and is about to be closed. */
 	void (*finish)(struct stream *stream);
 };
@@ -56,7 +59,7 @@ struct stream {
 	struct event *pause;
 	struct event *retry;
 	unsigned int retry_ms;
-	char problem[128];	/* the last one that was logged */
+	bool worked;		/* the last connection did */
 	struct log_limit log_limit;
 
 	int fd;			/* -1 while there is no connection */
@@ -67,6 +70,7 @@ struct stream {
 	struct flight flight;
 	uint64_t written;	/* bytes that have left @out */
 	uint64_t mark;		/* of the last event that was put */
+	uint64_t leaving_ms;	/* since when its name has led elsewhere, or 0 */
 };
 
 /* Keeps a connection to the endpoint's host. */
@@ -88,6 +92,9 @@ const char *stream_read(struct stream *stream);
 
 /* Has the loop try to write again after this time. */
 void stream_pause(struct stream *stream, unsigned int ms);
+
+/* The put operation of a kind that has a choice of framing. */
+uint64_t stream_put_framed(struct stream *stream, struct bytes event);
 
 /* The mark of a kind that counts bytes. */
 static inline uint64_t stream_offset(const struct stream *stream)

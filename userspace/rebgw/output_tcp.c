@@ -3,33 +3,22 @@
  * Events to a TCP collector. One is delivered when the collector's kernel has
  * acknowledged it, and no reset follows.
  */
-#include <linux/sockios.h>
-#include <sys/ioctl.h>
-
 #include "common/alloc.h"
 #include "output.h"
 #include "output_connection.h"
-#include "render.h"
 
 /* A collector that closes with data unread sends a reset, which needs this long to come. */
 #define SETTLE_MS	200
 
 struct tcp_output {
-	struct stream stream;
+	struct connection connection;
 	uint64_t settling;	/* the bytes that had arrived at @settling_ms */
 	uint64_t settling_ms;
 };
 
 static struct tcp_output *tcp_of(struct stream *stream)
 {
-	return container_of(stream, struct tcp_output, stream);
-}
-
-static uint64_t arrived(const struct stream *stream)
-{
-	int unacknowledged;
-
-	return ioctl(stream->fd, SIOCOUTQ, &unacknowledged) ? 0 : stream->written - unacknowledged;
+	return container_of(stream, struct tcp_output, connection.stream);
 }
 
 static void tcp_attach(struct stream *stream)
@@ -39,18 +28,9 @@ static void tcp_attach(struct stream *stream)
 	stream_working(stream);
 }
 
-static uint64_t tcp_put(struct stream *stream, struct bytes event)
-{
-	if (stream->endpoint->framing == FRAMING_LINES)
-		render_line(stream->out, event, true);
-	else
-		render_counted(stream->out, event);
-	return stream_offset(stream);
-}
-
 static void tcp_finish(struct stream *stream)
 {
-	stream_land(stream, arrived(stream));
+	stream_land(stream, connection_arrived(stream));
 }
 
 static const char *tcp_broken(struct stream *stream, int error)
@@ -74,15 +54,17 @@ static const char *tcp_tick(struct stream *stream)
 	if (problem)
 		return problem;
 	stream_land(stream, tcp->settling);
-	tcp->settling = arrived(stream);
+	tcp->settling = connection_arrived(stream);
 	tcp->settling_ms = now_ms();
-	return NULL;
+	return connection_tick(stream);
 }
 
 static const struct stream_ops tcp_ops = {
+	.socket_type = SOCK_STREAM,
+	.escapes_nul = true,
 	.window = STREAM_WINDOW,
 	.attach = tcp_attach,
-	.put = tcp_put,
+	.put = stream_put_framed,
 	.write = connection_write,
 	.broken = tcp_broken,
 	.tick = tcp_tick,
@@ -94,5 +76,5 @@ void output_tcp_start(struct gateway *gateway, const struct endpoint *endpoint,
 {
 	struct tcp_output *tcp = zalloc(sizeof(*tcp));
 
-	stream_dial(&tcp->stream, &tcp_ops, gateway, endpoint, consumer);
+	stream_dial(&tcp->connection.stream, &tcp_ops, gateway, endpoint, consumer);
 }

@@ -15,6 +15,12 @@
  */
 struct bytes render_event(struct batch *batch, bool json);
 
+/* The same in JSON, with the name of the @output that cannot take the event. */
+struct bytes render_refused(struct batch *batch, const char *output);
+
+/* Whether the event's line has at most @max_size bytes, with its escapes and without its LF. */
+bool render_line_fits(struct bytes event, bool escape_nul, size_t max_size);
+
 /* Appends one line, whatever the event holds. Some collectors end a line at a NUL. */
 void render_line(struct evbuffer *out, struct bytes event, bool escape_nul);
 

@@ -222,6 +222,20 @@ static void stop(struct gateway *gateway)
 		turn(gateway);
 }
 
+/* A receiver's were not acknowledged, so their senders still have them. */
+static void report_unwritten(struct gateway *gateway)
+{
+	unsigned long long count = 0;
+	const struct queue *queue;
+
+	if (gateway->spool->role != ROLE_SEND || spool_commit(gateway->spool, true))
+		return;
+	TAILQ_FOREACH(queue, &gateway->spool->queues, link)
+		count += queue->next - queue->end;
+	log_error("lost %llu events that were taken in, unless a file or a RELP client still has them",
+		  count);
+}
+
 int gateway_run(struct gateway *gateway)
 {
 	static const struct timeval tick = { .tv_usec = TICK_US };
@@ -244,6 +258,7 @@ int gateway_run(struct gateway *gateway)
 		if (part->ops->free)
 			part->ops->free(part);
 	}
+	report_unwritten(gateway);
 	gateway->failed |= !spool_close(gateway->spool);
 	for (size_t i = 0; i < SIGNALS; i++)
 		event_free(gateway->signals[i]);

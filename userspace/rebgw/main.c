@@ -26,15 +26,6 @@ static void start_input(struct gateway *gateway, const struct endpoint *endpoint
 		input_stream_start(gateway, endpoint);
 }
 
-static void start_output(struct gateway *gateway, const struct endpoint *endpoint,
-			 struct consumer *consumer)
-{
-	if (endpoint->type == ENDPOINT_FILE)
-		output_file_start(gateway, endpoint, consumer);
-	else
-		output_stream_start(gateway, endpoint, consumer);
-}
-
 /* The unit grants CAP_NET_ADMIN for the buffers of UDP inputs alone. Root would get it back. */
 static void spend_privilege(const struct options *options)
 {
@@ -86,7 +77,7 @@ int main(int argc, char **argv)
 	} else {
 		receiver_start(&gateway);
 		for (unsigned int i = 0; i < options.endpoint_count; i++)
-			start_output(&gateway, &options.endpoints[i], &gateway.spool->consumers[i]);
+			output_start(&gateway, &options.endpoints[i], &gateway.spool->consumers[i]);
 	}
 	status_start(&gateway);
 	return gateway_run(&gateway);

@@ -12,7 +12,6 @@ typedef void output_start_fn(struct gateway *gateway, const struct endpoint *end
 
 /* Starts the kind that the endpoint names. Exits if a file cannot be opened. */
 output_start_fn output_start;
-#define output_stream_start output_start
 
 output_start_fn output_file_start;
 output_start_fn output_relp_start;

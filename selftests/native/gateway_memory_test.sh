@@ -28,7 +28,7 @@ need_disk() { [ "$(stat -f -c %T .)" != tmpfs ] || skip "needs TMPDIR on a disk"
 test_a_stop_stores_all_that_100_pushed_back_clients_have_written() {
 	start_capped_edge --listen "tcp://127.0.0.1:$PORT" --spool-size 1M
 	start_crowd 100 8000 250
-	holds sen1 '.inputs[0] | .state == "waiting" and .connections == 100'
+	wait_for 30 holds sen1 '.inputs[0] | .state == "waiting" and .connections == 100'
 	expect_ge "$(< written)" 300000 "lines that the sockets hold"
 	stop_capped_edge
 	expect_eq "$(status sen1 .backlog)" "$(< written)"

@@ -144,9 +144,10 @@ start_rsyslog() {
 
 push_back_on_rsyslog() {
 	events 1 2500 > in
-	start_edge --listen "relp://127.0.0.1:$PORT" --spool-size 128K
 	start_rsyslog "$@"
+	# A queue that is filled beforehand gives the largest batches.
 	logger -u log --rfc5424=notq -t test < in
+	start_edge --listen "relp://127.0.0.1:$PORT" --spool-size 128K
 	wait_for 20 metric_is sen1 rebgw_spool_full 1
 }
 

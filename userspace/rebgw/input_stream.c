@@ -17,7 +17,7 @@
 
 /* A client that had this much waiting may have more behind it, which needs so long to come. */
 #define BEHIND_BYTES	(16 << 10)
-#define LINGER_MS	200
+#define LINGER_MS	1000
 
 /* Less than systemd waits before it kills. */
 #define STOP_LIMIT_MS	60000

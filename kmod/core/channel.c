@@ -12,6 +12,10 @@
 #define CHARGE_STEP	(64 * 1024)
 #define CHARGE_SLACK	(4 * CHARGE_STEP)
 
+/* A slow path gets the time for a handshake, and for an OPEN that is lost twice. */
+#define CONNECT_ROUND_TRIPS	6
+#define CONNECT_MAX_US		(3 * REB_CONNECT_TIMEOUT_US)
+
 void reb_channel_init(struct reb_channel *channel)
 {
 	memset(channel, 0, sizeof(*channel));
@@ -259,6 +263,17 @@ void reb_channel_release(struct reb_channel *channel)
 		reb_inbound_release(channel);
 }
 
+static u64 connect_limit_us(const struct reb_channel *channel)
+{
+	const struct reb_session *session = channel->session;
+	u64 rtt_us = session->route_count ? session->ranking[0]->rtt_us : 0;
+	u64 limit_us = max_t(u64, REB_CONNECT_TIMEOUT_US, CONNECT_ROUND_TRIPS * rtt_us);
+
+	if (session->approached_us > channel->started_us)
+		limit_us += session->approached_us - channel->started_us;
+	return min_t(u64, limit_us, CONNECT_MAX_US);
+}
+
 static bool timed_out(const struct reb_channel *channel)
 {
 	const struct reb_session *session = channel->session;
@@ -266,7 +281,7 @@ static bool timed_out(const struct reb_channel *channel)
 
 	if (channel->state != REB_CHANNEL_OPEN)
 		return session->now - channel->started_us >=
-		       min_t(u64, timeout_us, REB_CONNECT_TIMEOUT_US);
+		       min(timeout_us, connect_limit_us(channel));
 	/* An orphan has no one to give up for it, so it must make progress. */
 	if (channel->orphan)
 		return session->now - channel->started_us >= timeout_us;

@@ -33,6 +33,14 @@
 #define FAST_BEAT_US	(1U << 21)
 #define SKEW_US		(60 * REB_MS)	/* a drain allows for starts this far apart */
 
+/* Beyond this, a round trip varies by far more than the queue that we aim for. */
+#define SLOW_US		REB_SECOND
+#define NOISE_SHARE	16		/* of the part beyond that, which is no sign of a queue */
+
+/* Drains would take a minute or more to tell so long a queue from a longer path. */
+#define GROWN_US	(REB_SECOND / 2)
+#define STEADY_ROUNDS	2
+
 #define FLOODED_US	(40 * REB_MS)	/* a queue that ends the start at once */
 #define START_LOSS	(REB_LOSS_ONE / 8)	/* less does not interrupt the start */
 #define FLOOD_LOSS	(REB_LOSS_ONE / 16)	/* more than any TCP flow keeps up */
@@ -47,6 +55,18 @@
 #define BACKGROUND_MAX	(REB_LOSS_ONE * 2 / 5)
 #define DISTRUST_US	(10 * REB_SECOND)
 #define RTT_UNKNOWN_US	(100 * REB_MS)
+
+static u32 distance(u32 a, u32 b)
+{
+	return max(a, b) - min(a, b);
+}
+
+static u32 queue_in(const struct reb_congestion *cc, u32 rtt_us)
+{
+	u32 noise_us = (max(cc->base_rtt_us, SLOW_US) - SLOW_US) / NOISE_SHARE;
+
+	return rtt_us - min(rtt_us, cc->base_rtt_us + noise_us);
+}
 
 static u32 scale(u32 value, u32 times, u32 over)
 {
@@ -130,7 +150,7 @@ void reb_congestion_acked(struct reb_congestion *cc, unsigned int len, u64 sent_
 	if (rtt_us > 2 * cc->base_rtt_us + FLOODED_US) {
 		cc->starting = false;
 		set_window(cc, scale(cc->window, 2 * cc->base_rtt_us + FLOODED_US / 2, rtt_us), rtt_us);
-	} else if (rtt_us < cc->base_rtt_us + 2 * QUEUE_US && cc->window < 2 * cc->peak_flight) {
+	} else if (queue_in(cc, rtt_us) < 2 * QUEUE_US && cc->window < 2 * cc->peak_flight) {
 		set_window(cc, cc->window + len, rtt_us);
 	}
 }
@@ -160,11 +180,6 @@ void reb_congestion_rtt(struct reb_congestion *cc, u32 rtt_us, u64 now)
 	lower(&cc->round_rtt_us, rtt_us);
 	if (unlikely(in_drain(&cc->drain, now - rtt_us)))
 		lower(&cc->drain.lowest_us, rtt_us);
-}
-
-static u32 queue_in(const struct reb_congestion *cc, u32 rtt_us)
-{
-	return rtt_us - min(rtt_us, cc->base_rtt_us);
 }
 
 static bool long_queue(const struct reb_congestion *cc, u32 rtt_us)
@@ -287,7 +302,8 @@ static u32 follow_queue(struct reb_congestion *cc, u32 rtt_us, unsigned int shar
 		cc->starting = false;
 		cc->calm_rounds = 0;
 		/* Giving way fully to what turns out to be a rival would stall the events. */
-		if (cc->company == REB_COMPANY_UNKNOWN && long_queue(cc, rtt_us) && !overflowing(cc))
+		if (cc->company == REB_COMPANY_UNKNOWN && long_queue(cc, rtt_us) &&
+		    queue_in(cc, rtt_us) < GROWN_US && !overflowing(cc))
 			target = min(target + HOLD_BYTES, queued);
 		if (queued < 2 * target)
 			return cc->window - (queued - target) / 2;
@@ -403,7 +419,7 @@ static void judge_drain(struct reb_congestion *cc, u32 rtt_us, unsigned int shar
 	u32 lowest_us = drain->lowest_us, last_us = drain->last_lowest_us, bound_us;
 
 	/* A queue that overflows is steady too. */
-	if (max(lowest_us, last_us) - min(lowest_us, last_us) < STEADY_US &&
+	if (distance(lowest_us, last_us) < STEADY_US &&
 	    !exceeds(cc->sample, cc->background_loss, 0))
 		cc->base_rtt_us = min(lowest_us, cc->next_base_rtt_us);
 	cc->next_base_rtt_us = min(lowest_us, rtt_us);
@@ -474,6 +490,33 @@ static void fade(struct reb_congestion *cc, u32 rtt_us, u32 elapsed_us)
 		cc->window += scale(WINDOW_INITIAL - cc->window, elapsed_us, FADE_US);
 }
 
+/*
+ * So long a queue shrinks when its flows give way, or grows and overflows when
+ * they do not. A round trip that stays as it is belongs to the path.
+ */
+static bool path_has_grown(struct reb_congestion *cc, u32 rtt_us)
+{
+	u32 queue_us = queue_in(cc, rtt_us);
+
+	if (queue_us > GROWN_US && cc->company != REB_COMPANY_CROWD && !overflowing(cc) &&
+	    distance(rtt_us, cc->last_round_rtt_us) < queue_us / NOISE_SHARE)
+		cc->steady_rounds++;
+	else
+		cc->steady_rounds = 0;
+	cc->last_round_rtt_us = rtt_us;
+	return cc->steady_rounds == STEADY_ROUNDS;
+}
+
+static void start_over(struct reb_congestion *cc, u32 rtt_us, u64 now)
+{
+	u32 in_flight = cc->in_flight, window = cc->window;
+
+	reb_congestion_init(cc, now);
+	cc->in_flight = in_flight;
+	cc->window = max(cc->window, window);
+	reb_congestion_rtt(cc, rtt_us, now);
+}
+
 static u32 next_window(struct reb_congestion *cc, u32 rtt_us, unsigned int sharing, u64 now)
 {
 	u32 window;
@@ -507,6 +550,10 @@ void reb_congestion_round(struct reb_congestion *cc, unsigned int sharing, u64 n
 
 	if (!rtt_us)
 		return;
+	if (unlikely(path_has_grown(cc, rtt_us))) {
+		start_over(cc, rtt_us, now);
+		return;
+	}
 	cc->delivery_rate = scale(cc->round_bytes, REB_MS, elapsed_us);
 	cc->peak_rate -= scale(cc->peak_rate, min(elapsed_us, REB_SECOND), 8 * REB_SECOND);
 	/* Around a drain, a flow gets much less than its share and then much more. */

@@ -53,6 +53,8 @@ struct reb_congestion {
 	u64 round_start_us;
 	u32 round_rtt_us;	/* its lowest */
 	u32 round_bytes;
+	u32 last_round_rtt_us;
+	u8 steady_rounds;	/* in a row with the same round trip, far above the base */
 
 	/* What became of the packets sent since sample_us. */
 	u64 sample_us;

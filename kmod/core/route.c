@@ -13,6 +13,8 @@
 #define RING_IDLE		64	/* a larger ring is freed once empty */
 #define TIMEOUT_UNMEASURED_US	REB_SECOND
 #define TIMEOUT_MAX_US		(4 * REB_SECOND)
+#define MEMORY_US		(REB_RTT_MAX_US * 3 / 2)	/* of unanswered packets, while down */
+#define SPELL_US		REB_SECOND	/* more than a radio link's jitter */
 #define TIMEOUTS_DOWN		5	/* on a clean route; random loss earns more */
 #define LAST_RESORT_PACKETS	4	/* in flight on a route that is not up */
 #define LOSS_WEIGHT		512
@@ -189,7 +191,8 @@ static void sample_rtt(struct reb_route *route, u32 rtt_us, u64 now)
 	/* A rare sample must count for more, or an idle route's figure would lag by minutes. */
 	u32 weight = now - route->measured_us > 8ULL * route->rtt_us + 100 * REB_MS ? 2 : 8;
 
-	if (!route->rtt_us) {
+	/* Nor may a spell of delay that is over hold up the timeouts and the ranking. */
+	if (!route->rtt_us || route->rtt_us > 2 * rtt_us + SPELL_US) {
 		route->rtt_us = rtt_us;
 		route->jitter_us = rtt_us / 8;
 	} else {
@@ -436,6 +439,9 @@ void reb_route_ack(struct reb_session *session, struct reb_route *route,
 		route->loss_samples /= 2;
 	route->acked_us = now;
 	if (unlikely(route->state != REB_ROUTE_UP)) {
+		/* What an outage swallowed says nothing about the route's loss. */
+		if (route->state == REB_ROUTE_DOWN)
+			forget_until(session, route, route->acked.top - 1);
 		revive(session, route);
 		route->timeouts = 0;
 		route->probe_us = REB_NEVER;
@@ -450,6 +456,16 @@ void reb_route_ack(struct reb_session *session, struct reb_route *route,
 	retire(session, route);
 }
 
+/* A route that is down may only be slow, and then a late answer brings it back. */
+static void forget_hopeless(struct reb_session *session, struct reb_route *route)
+{
+	u64 number = route->first;
+
+	while (number < route->next && sent_at(route, number)->time_us + MEMORY_US < session->now)
+		number++;
+	forget_until(session, route, number);
+}
+
 static void time_out(struct reb_session *session, struct reb_route *route)
 {
 	unsigned int patience = TIMEOUTS_DOWN + min(route->loss * 20 / REB_LOSS_ONE, 6U);
@@ -460,9 +476,7 @@ static void time_out(struct reb_session *session, struct reb_route *route)
 			set_fate(session, route, sent_at(route, number), REB_FATE_OVERDUE);
 	route->timer_us = REB_NEVER;
 	if (route->state == REB_ROUTE_DOWN) {
-		/* Two probes are kept, for a path whose round trip exceeds the timeout. */
-		if (route->next - route->first > 2)
-			forget_until(session, route, route->next - 2);
+		forget_hopeless(session, route);
 		return;
 	}
 
@@ -475,7 +489,6 @@ static void time_out(struct reb_session *session, struct reb_route *route)
 	reb_session_rerank(session);
 	route->probe_us = session->now;
 	if (++route->timeouts >= (route->state == REB_ROUTE_NEW ? 3 : patience)) {
-		forget_until(session, route, route->next);
 		forget_measurements(route, session->now);
 		route->timeouts = 0;
 		set_state(session, route, REB_ROUTE_DOWN);

@@ -13,6 +13,7 @@
 #include "window.h"
 
 #define REB_ACK_DELAY_US	(5 * REB_MS)	/* the most that a receiver may wait */
+#define REB_RTT_MAX_US		(10 * REB_SECOND)	/* a slower path may be taken for dead */
 
 struct reb_reset;
 struct reb_segment;

@@ -68,7 +68,10 @@ void reb_session_set_keyed(struct reb_session *session, bool keyed)
 	if (!keyed)
 		return;
 	session->heard_us = session->now;
-	for (i = 0; !reb_session_best_route(session) && i < session->route_count; i++)
+	if (reb_session_best_route(session))
+		return;
+	session->approached_us = session->now;
+	for (i = 0; i < session->route_count; i++)
 		session->ranking[i]->probe_us = 0;
 }
 
@@ -92,6 +95,9 @@ bool reb_session_add_route(struct reb_session *session, const struct reb_route_s
 			continue;
 		route = reb_route_create(session, slot, spec->path);
 		session->routes[slot] = route;
+		/* Before there is a key, routes come with an answer from the peer or a relay. */
+		if (!session->keyed)
+			session->approached_us = session->now;
 	}
 	if (route)
 		route->backup = spec->backup;

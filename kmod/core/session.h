@@ -37,6 +37,7 @@ struct reb_session {
 	u64 upkeep_us;			/* the earliest probe or sweep */
 	u64 sweep_us;
 	u64 heard_us;			/* the last authentic packet */
+	u64 approached_us;		/* the last step of a handshake, while no route was up */
 	u64 busy_us;			/* the last block sent */
 	u64 stray_us;			/* the last block of an unknown channel that we answered */
 	u64 reminded_us;		/* the last STATE sent only to see if it is known */

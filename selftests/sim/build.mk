@@ -11,6 +11,8 @@ sim_test_SOURCES := $(SIM_SOURCES)
 sim_test_FLAGS := $(SIM_FLAGS)
 sharing_test_SOURCES := $(SIM_SOURCES)
 sharing_test_FLAGS := $(SIM_FLAGS)
+slow_path_test_SOURCES := $(SIM_SOURCES)
+slow_path_test_FLAGS := $(SIM_FLAGS)
 core_fuzz_SOURCES := $(SIM_SOURCES)
 core_fuzz_FLAGS := $(SIM_FLAGS)
 

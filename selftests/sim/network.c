@@ -5,6 +5,7 @@
 
 #define HOPS_MAX	4
 #define WIRE_OVERHEAD	42	/* Ethernet, IPv4 and UDP */
+#define RAMP_STEP_US	(10 * REB_MS)
 
 struct flight {
 	u64 due_us;
@@ -231,6 +232,23 @@ void sim_set_cut(struct sim_uplink *uplink, bool cut)
 {
 	uplink->out.cut = cut;
 	uplink->in.cut = cut;
+}
+
+void sim_shift_round_trip(int change_us, u32 ramp_us)
+{
+	int steps = ramp_us / RAMP_STEP_US + 1, step;
+	unsigned int i;
+
+	for (step = 0; step < steps; step++) {
+		int by_us = (s64)change_us * (step + 1) / steps / 2 - (s64)change_us * step / steps / 2;
+
+		if (step)
+			sim_run_until(sim.now + RAMP_STEP_US);
+		for (i = 0; i < sim.sides[0].uplink_count; i++) {
+			sim.sides[0].uplinks[i].out.delay_us += by_us;
+			sim.sides[0].uplinks[i].in.delay_us += by_us;
+		}
+	}
 }
 
 void sim_reference_network(void)

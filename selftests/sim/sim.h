@@ -135,6 +135,9 @@ void sim_set_loss(struct sim_uplink *uplink, double loss, double burst);
 void sim_set_rate(struct sim_uplink *uplink, u32 rate_kbit, u32 queue);
 void sim_set_cut(struct sim_uplink *uplink, bool cut);
 
+/* Adds @change_us to every round trip, at side 0's uplinks and over the next @ramp_us. */
+void sim_shift_round_trip(int change_us, u32 ramp_us);
+
 /* Two uplinks of 10 and 15 ms on each side, and a relay at 5 ms. */
 void sim_reference_network(void);
 

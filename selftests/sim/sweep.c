@@ -25,6 +25,8 @@ struct setup {
 	double load;		/* what they offer, over its rate; 0 for all they can */
 	double apart_ms;	/* their starts */
 	double idle_s;		/* if set, since they all sent on a link without limits */
+	double slow_s;		/* what a spell of delay adds to the round trip */
+	double ramp_s;		/* how long it takes to build up, and to go */
 };
 
 struct axis {
@@ -200,6 +202,30 @@ static void rival(const struct setup *setup)
 		print_latency(flow);
 }
 
+/* A spell of five minutes, from 20 s on. Shows what arrives in each minute, and in two more. */
+static void slow(const struct setup *setup)
+{
+	u32 slow_us = (u32)(setup->slow_s * REB_SECOND), ramp_us = (u32)(setup->ramp_s * REB_SECOND);
+	struct sim_flow *flow = setup->per_second > 0 ? add_events(setup, 500) :
+		sim_add_flow(&(struct sim_flow){
+			.size_min = 16384, .start_us = START_US, .stop_us = REB_NEVER,
+		});
+	unsigned int i;
+
+	sim_run_until(20 * REB_SECOND);
+	printf("  kbit/s:");
+	for (i = 0; i < 7; i++) {
+		u64 before = flow->bytes_received, end_us = sim.now + 60 * REB_SECOND;
+
+		if (i == 0 || i == 5)
+			sim_shift_round_trip(i ? -(int)slow_us : (int)slow_us, ramp_us);
+		sim_run_until(end_us);
+		printf("%s %5llu", i == 5 ? " |" : "", (flow->bytes_received - before) * 8 / 60000);
+	}
+	if (flow->interval_us)
+		print_latency(flow);
+}
+
 static const struct sweep {
 	const char *name;
 	void (*run)(const struct setup *setup);
@@ -239,6 +265,16 @@ static const struct sweep {
 	{ "rival-events", rival, { 20, 20, 100, 0, 1, 0, 1990, 0, 2.5, 127, .edges = 1 }, {
 		AXIS(apart_ms, 0, 10, 3000, 6000), AXIS(queue, 20, 50, 500),
 		AXIS(per_second, 10, 400), AXIS(deadline, 0), AXIS(delay_ms, 2, 100) } },
+	{ "slow-events", slow, { 20, 5, 100, 0, 1, 0, 1000, 1, 0, 50, .slow_s = 10 }, {
+		AXIS(slow_s, 0.2, 0.5, 1, 2, 4, 10), AXIS(ramp_s, 5, 50), AXIS(delay_ms, 300, 1000),
+		AXIS(loss_percent, 1, 5), AXIS(jitter_ms, 10), AXIS(uplinks, 2),
+		AXIS(deadline, 2.5) } },
+	{ "slow-bulk", slow, { 20, 5, 100, 0, 1, 0, .uplinks = 1, .slow_s = 10 }, {
+		AXIS(slow_s, 0.2, 0.5, 1, 2, 4, 10), AXIS(ramp_s, 5, 50), AXIS(delay_ms, 300, 1000),
+		AXIS(loss_percent, 1, 5), AXIS(jitter_ms, 10), AXIS(uplinks, 2) } },
+	{ "far-bulk", slow, { 5000, 5, 100, 0, 1, 0, .uplinks = 1 }, {
+		AXIS(delay_ms, 500, 1000, 2000, 5000), AXIS(loss_percent, 1, 5),
+		AXIS(jitter_ms, 10, 200), AXIS(rate_mbit, 0.05, 0.5) } },
 };
 
 static void run_sweep(const struct sweep *sweep)

@@ -13,6 +13,8 @@
 
 /* Time for rebd to try the direct routes and then a relay, at the least. */
 #define SESSION_WAIT_MS		5000
+/* On the slowest path, a challenge or the call to a relay comes before the first sign. */
+#define SLOW_WAIT_MS		(2 * PROBE_SLOW_MS - SESSION_WAIT_MS - TIMEOUT_DEFAULT_MS)
 
 /* rebd may swap relays in and out during a long run. */
 #define TALLIES_MAX		(4 * REB_ROUTES_MAX)
@@ -63,11 +65,11 @@ static void record(struct ping *ping, const struct rebnl_route *route, uint32_t 
 	ping->answered = true;
 }
 
-static void run_round(struct ping *ping, uint64_t round, uint64_t timeout_ms)
+static void run_round(struct ping *ping, uint64_t round, struct patience patience)
 {
 	uint32_t rtts_us[REB_ROUTES_MAX];
 
-	probe_once(&ping->overlay, &ping->peer, timeout_ms, rtts_us);
+	probe_once(&ping->overlay, &ping->peer, patience, rtts_us);
 	for (unsigned int i = 0; i < ping->peer.route_count; i++) {
 		const struct rebnl_route *route = &ping->peer.routes[i];
 
@@ -133,23 +135,40 @@ static json_t *summary_json(const struct ping *ping)
 	return object;
 }
 
+static void await_session(struct ping *ping, uint64_t timeout_ms)
+{
+	overlay_check(&ping->overlay,
+		      probe_until_settled(&ping->overlay, &ping->peer, 1, timeout_ms));
+}
+
 static int run_ping(const struct command *command)
 {
 	uint64_t interval_ms = option_duration_ms(command, OPTION_INTERVAL, INTERVAL_DEFAULT_MS);
 	uint64_t timeout_ms = option_duration_ms(command, OPTION_TIMEOUT, TIMEOUT_DEFAULT_MS);
 	uint64_t rounds = option_number(command, OPTION_COUNT, COUNT_DEFAULT) ?: UINT64_MAX;
 	struct ping ping = { .json = command->options[OPTION_JSON] };
+	bool given = command->options[OPTION_TIMEOUT];
+	struct patience patience = {
+		.any_ms = given ? timeout_ms : PROBE_SLOW_MS,
+		.all_ms = timeout_ms,
+		.stretches = !given,
+	};
 
 	overlay_open(&ping.overlay);
 	overlay_find_peer(&ping.overlay, command->operands[0], &ping.peer);
 	if (!ping.peer.session)
-		overlay_check(&ping.overlay, probe_until_settled(&ping.overlay, &ping.peer, 1,
-								 SESSION_WAIT_MS + timeout_ms));
+		await_session(&ping, SESSION_WAIT_MS + timeout_ms);
+	if (!ping.peer.session && !given) {
+		log_info("no answer from %s yet; waiting %s more, in case the path is slow",
+			 command->operands[0], duration_str(SLOW_WAIT_MS * 1000ULL));
+		await_session(&ping, SLOW_WAIT_MS);
+	}
 	signal(SIGINT, interrupt);
 	for (uint64_t round = 1; ping.peer.session && !interrupted && !ferror(stdout); round++) {
 		uint64_t start_ms = now_ms(), spent_ms;
 
-		run_round(&ping, round, timeout_ms);
+		run_round(&ping, round, patience);
+		patience.any_ms = timeout_ms;
 		if (round == rounds)
 			break;
 		spent_ms = now_ms() - start_ms;
@@ -176,7 +195,8 @@ const struct verb verb_ping = {
 		"\n"
 		"  -c, --count N        rounds of probes (default 3); 0 runs until interrupted\n"
 		"  -i, --interval TIME  from one round to the next (default 1s)\n"
-		"  -t, --timeout TIME   how long an answer may take (default 1s)\n"
+		"  -t, --timeout TIME   how long an answer may take (default 1s, or what a slow\n"
+		"                       path needs)\n"
 		"  -j, --json           print only the summary, as JSON\n"
 		"\n"
 		"Examples:\n"

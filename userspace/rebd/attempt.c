@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <sys/param.h>
+
 #include "common/units.h"
 #include "rebd/attempt.h"
 #include "rebd/loop.h"
@@ -18,9 +20,6 @@
 /* After those: a waiting channel still finds a peer within 5 s of its return. */
 #define RETRY_CHANNEL_MS	2000
 #define RETRY_IDLE_MS		15000
-
-/* How long the last round of a call may take to be answered. */
-#define CALL_LINGER_MS		2000
 
 #define CONFIRM_ROUNDS		6
 /* One lost round is no reason to spend money on a metered link. */
@@ -136,8 +135,6 @@ static uint64_t retry_delay_ms(const struct peer *peer)
 {
 	const struct attempt *attempt = &peer->attempt;
 
-	if (!is_needed(peer) && !attempt->spare_rounds)
-		return CALL_LINGER_MS;
 	if (attempt->round < EAGER_ROUNDS)
 		return backoff(RETRY_MS, attempt->round, RETRY_MAX_MS);
 	return attempt_for_channel(peer) ? RETRY_CHANNEL_MS : RETRY_IDLE_MS;
@@ -163,6 +160,25 @@ static bool initiate(struct peer *peer, struct rebnl_peer *state)
 	return true;
 }
 
+/* Nothing more is sent, but what was sent may still be answered. */
+static void wind_down(struct peer *peer)
+{
+	const struct initiator *initiator = &peer->handshake.initiator;
+	struct attempt *attempt = &peer->attempt;
+	uint64_t now = now_ms();
+
+	if (initiator->stage != INITIATOR_INITIATING || now >= initiator->awaited_ms) {
+		attempt_stop(peer);
+		return;
+	}
+	*attempt = (struct attempt){
+		.timer = attempt->timer,
+		.initiated_ms = attempt->initiated_ms,
+		.replies = attempt->replies,
+	};
+	timer_set(attempt->timer, initiator->awaited_ms - now);
+}
+
 static void initiation_round(struct peer *peer)
 {
 	struct attempt *attempt = &peer->attempt;
@@ -171,13 +187,14 @@ static void initiation_round(struct peer *peer)
 	struct rebnl_peer state;
 
 	if (!is_needed(peer) && !attempt->spare_rounds) {
-		attempt_stop(peer);
+		wind_down(peer);
 		return;
 	}
 	if (attempt->round)
 		peer_doubt_addresses(peer);
 	if (!fresh || initiate(peer, &state)) {
 		send_round(peer, attempt->round, fresh ? &state : NULL);
+		peer->handshake.initiator.awaited_ms = now_ms() + SLOW_ANSWER_MS;
 		peer->session.contacted = true;
 		peer->session.unanswered++;
 		complain(peer);
@@ -191,10 +208,11 @@ static void initiation_round(struct peer *peer)
 static void on_timer(int fd, short what, void *arg)
 {
 	struct peer *peer = arg;
+	const struct initiator *initiator = &peer->handshake.initiator;
 	struct attempt *attempt = &peer->attempt;
 
-	if (peer->handshake.initiator.stage != INITIATOR_CONFIRMING ||
-	    attempt->confirm_round == CONFIRM_ROUNDS) {
+	if (initiator->stage != INITIATOR_CONFIRMING ||
+	    (attempt->confirm_round >= CONFIRM_ROUNDS && now_ms() >= initiator->awaited_ms)) {
 		initiation_round(peer);
 		return;
 	}
@@ -259,8 +277,20 @@ void attempt_hasten(struct peer *peer)
 	timer_set(peer->attempt.timer, 0);
 }
 
+void attempt_prolong(struct peer *peer)
+{
+	if (peer->handshake.initiator.stage != INITIATOR_INITIATING)
+		return;
+	peer->attempt.initiated_ms = now_ms();
+	peer->handshake.initiator.awaited_ms = now_ms() + SLOW_ANSWER_MS;
+}
+
 void attempt_answered(struct peer *peer)
 {
+	/* The round trip is at most what the response took. Allow for some lost rounds. */
+	uint64_t took_ms = MIN(now_ms() - peer->attempt.initiated_ms, SLOW_ANSWER_MS);
+
+	peer->handshake.initiator.awaited_ms = now_ms() + took_ms * 3 / 2;
 	peer->attempt.confirm_round = 0;
 	timer_set(peer->attempt.timer, RETRY_MS);
 }

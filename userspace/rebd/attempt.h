@@ -20,6 +20,9 @@ bool attempt_for_channel(const struct peer *peer);
 void attempt_hasten(struct peer *peer);
 void attempt_through(struct peer *peer, const struct peer *relay);
 
+/* The exchange has got past an obstacle, so an answer may come a round trip from now. */
+void attempt_prolong(struct peer *peer);
+
 /* The handshake has reached INITIATOR_CONFIRMING. */
 void attempt_answered(struct peer *peer);
 

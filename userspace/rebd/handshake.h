@@ -10,6 +10,9 @@
 
 #define HANDSHAKE_NOISE_LEN (NOISE_OVERHEAD + OFFER_LEN)
 
+/* The slowest path that must work has a round trip of 10 s, and it varies. */
+#define SLOW_ANSWER_MS	12000
+
 enum initiator_stage {
 	INITIATOR_IDLE,
 	INITIATOR_INITIATING,	/* waits for the response */
@@ -31,6 +34,7 @@ struct initiator {
 	struct noise noise;
 	uint8_t first[HANDSHAKE_NOISE_LEN];
 	struct sealed_message message;	/* to send, and to repeat */
+	uint64_t awaited_ms;		/* for the caller: an answer may come until then */
 };
 
 struct responder {

@@ -16,6 +16,12 @@
 #define REPROBE_MS		400
 /* A relay that has not answered by now has failed. */
 #define PENDING_MS		5000
+/* Unless a handshake came through it: the probes may have to wait for the key. */
+#define PENDING_PROVEN_MS	(PENDING_MS + 2 * SLOW_ANSWER_MS)
+
+/* A peer that cannot reach us either probes every second. */
+#define HEARD_MS		2500
+#define HASTY_SEARCHES		2
 
 /* The search for a missing relay slows down, unless no direct route works. */
 #define SEARCH_MS		2000
@@ -33,6 +39,9 @@
 /* One that did not answer is left alone for a while, on behalf of every peer. */
 #define SCOUT_REST_MS		1000
 #define SCOUT_REST_MAX_MS	8000
+
+/* On a fast network, the first call is answered by now. */
+#define SLOW_RELAY_MS		1000
 
 /* 10% loss weighs as much as a doubled round trip. */
 #define LOSS_DOUBLING_PPM	100000
@@ -200,6 +209,13 @@ static bool add_relay(struct peer *peer, const struct peer *relay)
 	return true;
 }
 
+/* A slot's route is ROUTE_PENDING from a handshake along it until the module's first answer. */
+static uint64_t pending_until_ms(const struct relay_slot *slot)
+{
+	return slot->since_ms +
+	       (slot->route.health == ROUTE_PENDING ? PENDING_PROVEN_MS : PENDING_MS);
+}
+
 /* A slot's cost is NEVER if it has failed, and 0 if it is too early to tell. */
 static void judge(struct relay_slot *slot, const struct rebnl_peer *state)
 {
@@ -215,7 +231,9 @@ static void judge(struct relay_slot *slot, const struct rebnl_peer *state)
 		if (cost < slot->cost)
 			slot->cost = cost;
 	}
-	if (slot->cost == NEVER && now_ms() - slot->since_ms < PENDING_MS)
+	if (slot->cost != NEVER)
+		slot->route.health = ROUTE_WORKING;
+	else if (now_ms() < pending_until_ms(slot))
 		slot->cost = 0;
 }
 
@@ -234,12 +252,14 @@ static unsigned int judge_all(struct routing *routing, const struct rebnl_peer *
 void relays_add_proven(struct peer *peer, const struct route *route, const struct rebnl_peer *state)
 {
 	struct relay_slot *slot = find_slot(&peer->routing, route->relay);
+	struct route proven = *route;
 
+	proven.health = ROUTE_PENDING;
 	judge_all(&peer->routing, state);
 	if (!slot)
-		add_slot(&peer->routing, route);
+		add_slot(&peer->routing, &proven);
 	else if (slot->cost == NEVER || !slot->cost)
-		*slot = (struct relay_slot){ .route = *route, .since_ms = now_ms() };
+		*slot = (struct relay_slot){ .route = proven, .since_ms = now_ms() };
 }
 
 void relays_adopt(struct peer *peer, const struct rebnl_peer *state)
@@ -324,6 +344,21 @@ static bool has_called(struct peer *peer, const struct peer *relay)
 	return called;
 }
 
+/*
+ * If it took long to reach the first relay, the peer's answer will take long too.
+ * Routes tell the module that there is hope, so that connect() goes on waiting.
+ */
+static void expect_slow_answer(struct peer *peer, const struct peer *relay)
+{
+	struct route routes[PEER_RELAYS_MAX * RELAY_ROUTES];
+
+	if (peer->session.has_keys || peer->routing.relay_count ||
+	    now_ms() - peer->attempt.began_ms < SLOW_RELAY_MS || !add_relay(peer, relay))
+		return;
+	attempt_prolong(peer);
+	module_set_routes(peer, routes, relays_list_routes(peer, routes));
+}
+
 void relays_offer_self(struct peer *relay)
 {
 	struct peer *peer;
@@ -337,8 +372,10 @@ void relays_offer_self(struct peer *relay)
 
 		if (!has_called(peer, relay))
 			continue;
-		if (attempt_for_channel(peer))
+		if (attempt_for_channel(peer)) {
 			attempt_through(peer, relay);
+			expect_slow_answer(peer, relay);
+		}
 		if (peer->session.up &&
 		    (routing->relay_count < PEER_RELAYS_MAX || worst_slot(routing)->cost == NEVER) &&
 		    add_relay(peer, relay))
@@ -421,12 +458,31 @@ static bool has_direct_route(const struct rebnl_peer *state)
 	return false;
 }
 
-static uint64_t search_due_ms(const struct routing *routing, bool urgent)
+/* The peer's packets arrive, and yet no route answers in time, or all take seconds. */
+static bool seems_slow(const struct rebnl_peer *state)
 {
+	for (unsigned int i = 0; i < state->route_count; i++) {
+		const struct rebnl_route *route = &state->routes[i];
+
+		if (route->state == REB_ROUTE_UP && route->rtt_us < SEARCH_MS * 1000)
+			return false;
+	}
+	return state->silence_ms < HEARD_MS;
+}
+
+/* A search replaces the routes that have not answered, so on a slow path it must wait. */
+static uint64_t search_due_ms(const struct routing *routing, const struct rebnl_peer *state,
+			      bool urgent)
+{
+	uint64_t wait_ms;
+
 	if (!routing->searches)
 		return 0;
-	return routing->search_ms + backoff(SEARCH_MS, 2 * (routing->searches - 1),
-					    urgent ? SEARCH_URGENT_MS : SEARCH_MAX_MS);
+	wait_ms = backoff(SEARCH_MS, 2 * (routing->searches - 1),
+			  urgent ? SEARCH_URGENT_MS : SEARCH_MAX_MS);
+	if (routing->searches >= HASTY_SEARCHES && seems_slow(state))
+		wait_ms = MAX(wait_ms, SLOW_ANSWER_MS);
+	return routing->search_ms + wait_ms;
 }
 
 /* An idle peer is not worth the packets. */
@@ -452,9 +508,9 @@ static uint64_t replenish(struct peer *peer, unsigned int alive, const struct re
 	uint64_t now = now_ms();
 
 	if (alive < RELAYS_KEPT) {
-		if (now >= search_due_ms(routing, urgent))
+		if (now >= search_due_ms(routing, state, urgent))
 			search(peer, RELAYS_KEPT - alive, urgent);
-		return search_due_ms(routing, urgent);
+		return search_due_ms(routing, state, urgent);
 	}
 	if (now >= routing->trial_ms)
 		try_another(peer, state);
@@ -491,7 +547,8 @@ static uint64_t follow_up(struct peer *peer)
 			slot->reprobed = true;
 			probe = true;
 		}
-		next_ms = MIN(next_ms, slot->since_ms + (slot->reprobed ? PENDING_MS : REPROBE_MS));
+		next_ms = MIN(next_ms, slot->reprobed ? pending_until_ms(slot) :
+							slot->since_ms + REPROBE_MS);
 	}
 	if (probe)
 		module_command(peer->rebd, REB_CMD_PROBE, peer->id);

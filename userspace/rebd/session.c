@@ -174,6 +174,10 @@ static bool act(struct peer *peer, enum handshake_outcome outcome,
 		attempt_answered(peer);
 		return true;
 	case HANDSHAKE_PROVED:
+		/* Only once, or replayed challenges could keep an exchange alive. */
+		if (!peer->attempt.replies)
+			attempt_prolong(peer);
+		__attribute__((fallthrough));
 	case HANDSHAKE_RECONFIRMED:
 		session->unanswered = 0;
 		return peer->attempt.replies++ < INITIATOR_REPLIES_MAX;

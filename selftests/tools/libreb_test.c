@@ -9,6 +9,7 @@
 #include <libreb.h>
 #include <poll.h>
 #include <sched.h>
+#include <sys/resource.h>
 
 #pragma GCC diagnostic ignored "-Wmissing-prototypes"	/* the fixtures of the harness */
 #include "kselftest_harness.h"
@@ -217,6 +218,105 @@ TEST(an_inbox_serves_its_channels_in_turn)
 	EXPECT_GT(5, turns);
 	EXPECT_EQ('!', *(char *)message);
 	reb_inbox_free(inbox);
+}
+
+static int limit_descriptors(int spare)
+{
+	int lowest_free = dup(0);
+	struct rlimit limit = { lowest_free + spare, lowest_free + spare };
+
+	close(lowest_free);
+	return setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+TEST(an_inbox_that_waits_for_one_node_closes_the_others_channels_and_keeps_their_messages)
+{
+	struct reb_inbox *inbox = reb_inbox_new(reb_listen(5008, 0));
+	struct pollfd ready = { .fd = reb_inbox_fd(inbox), .events = POLLIN };
+	int far = connect_from_paris(5008);
+	uint32_t node = 0;
+
+	ASSERT_EQ(0, limit_descriptors(8));
+	/* Every third channel is empty, and every other one is reset. */
+	for (int i = 0, number = 0; i < 60; i++) {
+		struct linger reset = { .l_onoff = i % 2 };
+		int near = reb_connect("core", 5008, 0);
+
+		ASSERT_LE(0, near);
+		for (int left = i % 3; left; left--, number++)
+			ASSERT_EQ(4, reb_send(near, &number, sizeof(number), 0));
+		ASSERT_EQ(0, reb_flush(near, -1));
+		ASSERT_EQ(0, setsockopt(near, SOL_SOCKET, SO_LINGER, &reset, sizeof(reset)));
+		close(near);
+		EXPECT_FAILS(EAGAIN, reb_inbox_receive(inbox, SEN1, &message, &size, NULL, 20));
+	}
+	ASSERT_EQ(0, deliver(far, "far"));
+	EXPECT_EQ(3, reb_inbox_receive(inbox, SEN1, &message, &size, NULL, -1));
+
+	for (int number = 0; number < 60; number++) {
+		ASSERT_EQ(1, poll(&ready, 1, 0));
+		ASSERT_EQ(4, reb_inbox_receive(inbox, number % 2 ? ENG1 : REB_NODE_ANY, &message,
+					       &size, &node, 0));
+		EXPECT_EQ(number, *(int *)message);
+		EXPECT_EQ(ENG1, node);
+	}
+	EXPECT_FAILS(EAGAIN, reb_inbox_receive(inbox, REB_NODE_ANY, &message, &size, NULL, 0));
+	EXPECT_EQ(0, poll(&ready, 1, 0));
+	reb_inbox_free(inbox);
+}
+
+static int open_descriptors(void)
+{
+	int count = 0;
+
+	for (int fd = 0; fd < 256; fd++)
+		count += fcntl(fd, F_GETFD) >= 0;
+	return count;
+}
+
+FIXTURE(crowded) {};
+FIXTURE_SETUP(crowded) {}
+FIXTURE_TEARDOWN(crowded) {}
+
+/* Channels of three messages, so that the bound of 64 MiB falls inside one. */
+TEST_F_TIMEOUT(crowded, an_inbox_bounds_what_it_keeps_and_still_loses_nothing, 1200)
+{
+	enum { CHANNELS = 335, KEPT = 331 };
+	struct reb_inbox *inbox = reb_inbox_new(reb_listen(5010, REB_PLAINTEXT));
+	int before = open_descriptors(), next[CHANNELS] = {};
+	static int data[67500 / sizeof(int)];
+
+	for (data[0] = 0; data[0] < CHANNELS; data[0]++) {
+		int near = reb_connect("core", 5010, REB_PLAINTEXT);
+
+		for (data[1] = 0; data[1] < 3; data[1]++)
+			ASSERT_LT(0, reb_send(near, data, sizeof(data), 0));
+		ASSERT_EQ(0, reb_flush(near, -1));
+		close(near);
+		EXPECT_FAILS(EAGAIN, reb_inbox_receive(inbox, SEN1, &message, &size, NULL, 1));
+	}
+	EXPECT_FAILS(EAGAIN, reb_inbox_receive(inbox, SEN1, &message, &size, NULL, 200));
+	EXPECT_EQ(before + CHANNELS - KEPT, open_descriptors());
+
+	for (int i = 0; i < 3 * CHANNELS; i++) {
+		ASSERT_LT(0, reb_inbox_receive(inbox, REB_NODE_ANY, &message, &size, NULL, 0));
+		memcpy(data, message, 2 * sizeof(int));
+		ASSERT_EQ(next[data[0]]++, data[1]);
+	}
+	reb_inbox_free(inbox);
+}
+
+TEST(an_inbox_without_a_free_descriptor_still_serves_the_awaited_node)
+{
+	struct reb_inbox *inbox = reb_inbox_new(reb_listen(5009, 0));
+	int far = connect_from_paris(5009);
+
+	ASSERT_EQ(0, deliver(far, "one") ?: deliver(far, "two"));
+	ASSERT_EQ(3, reb_inbox_receive(inbox, SEN1, &message, &size, NULL, -1));
+	ASSERT_EQ(0, deliver(reb_connect("core", 5009, 0), "waits"));
+	ASSERT_EQ(0, limit_descriptors(0));
+	EXPECT_EQ(3, reb_inbox_receive(inbox, SEN1, &message, &size, NULL, -1));
+	EXPECT_FAILS(EMFILE, reb_inbox_receive(inbox, SEN1, &message, &size, NULL, -1));
 }
 
 TEST_HARNESS_MAIN

@@ -9,6 +9,7 @@
 #include "page.h"
 #include "receive.h"
 #include "send.h"
+#include "sock.h"
 #include "socket.h"
 
 int reb_family __ro_after_init = AF_REB;
@@ -33,9 +34,12 @@ static int __init reb_init(void)
 	err = reb_receive_init();
 	if (err)
 		goto send;
-	err = reb_node_register();
+	err = reb_sock_register();
 	if (err)
 		goto receive;
+	err = reb_node_register();
+	if (err)
+		goto sock;
 	err = reb_socket_register();
 	if (err == -EEXIST) {
 		pr_err("family %d is taken; load the module with family=N for a free one\n",
@@ -55,6 +59,8 @@ socket:
 	reb_socket_unregister();
 node:
 	reb_node_unregister();
+sock:
+	reb_sock_unregister();
 receive:
 	reb_receive_exit();
 send:
@@ -64,12 +70,20 @@ send:
 
 static void __exit reb_exit(void)
 {
+	u64 abandoned = reb_sock_abandoned();
 	long pages;
 
 	reb_netlink_unregister();
 	reb_socket_unregister();
+	reb_sock_await_closed();
+	/* This ends the closed sockets that are left, and no packet or timer outlasts it. */
 	reb_node_unregister();
 	rcu_barrier();
+	reb_sock_unregister();
+	/* The counters have gone with the nodes, and the sockets' own lines are rationed. */
+	abandoned = reb_sock_abandoned() - abandoned;
+	if (abandoned)
+		pr_warn("unloaded with %llu messages of closed sockets unacknowledged\n", abandoned);
 	reb_receive_exit();
 	reb_send_exit();
 	pages = reb_page_exit();

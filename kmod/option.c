@@ -35,11 +35,29 @@ static void set_channel_option(struct reb_sock *rs, int name, u32 value)
 	release_sock(&rs->sk);
 }
 
+static int set_socket_option(struct socket *socket, int name, sockptr_t value, unsigned int len)
+{
+	u32 asked;
+
+	if (name != SO_SNDBUF && name != SO_RCVBUF)
+		return sock_setsockopt(socket, SOL_SOCKET, name, value, len);
+	if (len < sizeof(asked))
+		return -EINVAL;
+	if (copy_from_sockptr(&asked, value, sizeof(asked)))
+		return -EFAULT;
+	lock_sock(socket->sk);
+	reb_sock_set_buffer(reb_sk(socket->sk), name, asked);
+	release_sock(socket->sk);
+	return 0;
+}
+
 int reb_setsockopt(struct socket *socket, int level, int name, sockptr_t value, unsigned int len)
 {
 	struct reb_sock *rs = reb_sk(socket->sk);
 	u32 number;
 
+	if (level == SOL_SOCKET)
+		return set_socket_option(socket, name, value, len);
 	if (level != SOL_REB ||
 	    (name != REB_DEADLINE && name != REB_ENCRYPT && name != REB_USER_TIMEOUT))
 		return -ENOPROTOOPT;

@@ -1,25 +1,31 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A socket's life and memory, and how news from its channel reaches it. */
 
-#include <linux/module.h>
+#define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
+
 #include <linux/sched/signal.h>
+#include <linux/wait_bit.h>
 
 #include "port.h"
 #include "sock.h"
 
 #define BUFFER_DEFAULT	(4 << 20)	/* 100 Mbit/s over 300 ms */
+#define CLOSED_GRACE	HZ		/* a few round trips to a peer that answers */
+
+static atomic_t closed_delivering;
+static atomic64_t messages_abandoned;
 
 static atomic_long_t memory_allocated;
 static DEFINE_PER_CPU(int, memory_reserve);
 static long memory_limits[3];
 static int memory_minimum = 256 * 1024;
 
-static void catch_up(struct sock *sk);
+static void release_cb(struct sock *sk);
 
+/* It has no owner, as each socket would then pin the module for as long as its peer is silent. */
 static struct proto reb_proto = {
 	.name			= "REB",
-	.owner			= THIS_MODULE,
-	.release_cb		= catch_up,
+	.release_cb		= release_cb,
 	.obj_size		= sizeof(struct reb_sock),
 	.memory_allocated	= &memory_allocated,
 	.per_cpu_fw_alloc	= &memory_reserve,
@@ -77,6 +83,52 @@ static void catch_up(struct sock *sk)
 {
 	if (unlikely(atomic_read(&sk->sk_rmem_alloc) != reb_sk(sk)->booked))
 		book(reb_sk(sk), atomic_read(&sk->sk_rmem_alloc));
+}
+
+/* The sysctl bounds how far a buffer grows. It must not shrink one that asks for more. */
+static int buffer_size(u32 asked, u32 sysctl, int present, int least)
+{
+	int size = 2 * min3(asked, sysctl, (u32)INT_MAX / 2);
+
+	if (asked >= sysctl)
+		size = max_t(u64, size, min_t(u64, 2ULL * asked, max(present, BUFFER_DEFAULT)));
+	return max(size, least);
+}
+
+void reb_sock_set_buffer(struct reb_sock *rs, int name, u32 asked)
+{
+	struct sock *sk = &rs->sk;
+
+	if (name == SO_RCVBUF) {
+		WRITE_ONCE(sk->sk_rcvbuf, buffer_size(asked, READ_ONCE(sysctl_rmem_max),
+						      sk->sk_rcvbuf, SOCK_MIN_RCVBUF));
+	} else {
+		WRITE_ONCE(sk->sk_sndbuf, buffer_size(asked, READ_ONCE(sysctl_wmem_max),
+						      sk->sk_sndbuf, SOCK_MIN_SNDBUF));
+		sk->sk_write_space(sk);
+	}
+}
+
+/*
+ * Linux 6.1 sets a buffer without asking the family, and leaves only a mark. One
+ * that is at the sysctl's limit may have asked for any amount more.
+ */
+static void review_buffers(struct reb_sock *rs)
+{
+	struct sock *sk = &rs->sk;
+
+	if (sk->sk_userlocks & SOCK_RCVBUF_LOCK && sk->sk_rcvbuf / 2 == READ_ONCE(sysctl_rmem_max))
+		reb_sock_set_buffer(rs, SO_RCVBUF, U32_MAX);
+	if (sk->sk_userlocks & SOCK_SNDBUF_LOCK && sk->sk_sndbuf / 2 == READ_ONCE(sysctl_wmem_max))
+		reb_sock_set_buffer(rs, SO_SNDBUF, U32_MAX);
+	sk->sk_userlocks &= ~SOCK_BUF_LOCK_MASK;
+}
+
+static void release_cb(struct sock *sk)
+{
+	catch_up(sk);
+	if (!REB_OWN_SOL_SOCKET && unlikely(sk->sk_userlocks & SOCK_BUF_LOCK_MASK))
+		review_buffers(reb_sk(sk));
 }
 
 /* What is queued counts as a full buffer while memory is refused. Returns whether it does. */
@@ -188,9 +240,34 @@ void reb_sock_close(struct reb_sock *rs, bool abort)
 		if (abort)
 			reb_channel_abort(&rs->channel, ECONNABORTED, REB_RESET_ABORTED);
 		reb_channel_release(&rs->channel);
+		rs->delivering = rs->channel.state == REB_CHANNEL_OPEN &&
+				 reb_channel_unacked(&rs->channel);
+		if (rs->delivering)
+			atomic_inc(&closed_delivering);
 		reb_peer_leave(peer);
 	}
 	sock_put(&rs->sk);
+}
+
+void reb_sock_await_closed(void)
+{
+	wait_var_event_timeout(&closed_delivering, !atomic_read(&closed_delivering), CLOSED_GRACE);
+}
+
+u64 reb_sock_abandoned(void)
+{
+	return atomic64_read(&messages_abandoned);
+}
+
+static void report_abandoned(const struct reb_sock *rs)
+{
+	const struct reb_channel *channel = &rs->channel;
+	u16 id = reb_peer_of(channel->session)->id;
+
+	atomic64_add(reb_channel_unacked(channel), &messages_abandoned);
+	net_warn_ratelimited("gave up %llu messages of a closed socket to %s%u port %u: %pe\n",
+			     reb_channel_unacked(channel), id & REB_NODE_SENSOR ? "sen" : "eng",
+			     id & ~REB_NODE_SENSOR, channel->peer_port, ERR_PTR(-channel->error));
 }
 
 void reb_sock_update(struct reb_sock *rs)
@@ -242,6 +319,10 @@ void reb_sock_event(struct reb_channel *channel, unsigned int events)
 	struct reb_sock *rs = container_of(channel, struct reb_sock, channel);
 
 	if (unlikely(events & REB_EVENT_GONE)) {
+		if (events & REB_EVENT_ABANDONED)
+			report_abandoned(rs);
+		if (rs->delivering && atomic_dec_and_test(&closed_delivering))
+			wake_up_var(&closed_delivering);
 		if (rs->listener)
 			sock_put(rs->listener);
 		sock_put(&rs->sk);

@@ -3,7 +3,8 @@
  * The object behind a socket.
  *
  * Its file, or before accept() its listener's queue, holds a reference, and so
- * does its session until REB_EVENT_GONE. Only a file pins the namespace.
+ * does its session until REB_EVENT_GONE. Only a file pins the namespace and
+ * the module: when either goes, the sessions end, and the closed sockets with them.
  *
  * lock_sock() orders the calls on one socket. Once it has a peer, that peer's
  * lock guards the channel, sk_state and sk_shutdown. Whoever sleeps or polls reads
@@ -12,11 +13,19 @@
 #ifndef _REB_SOCK_H
 #define _REB_SOCK_H
 
+#include <linux/version.h>
 #include <net/sock.h>
 #include <net/tcp_states.h>
 
 #include "core/channel.h"
 #include "peer.h"
+
+/* Whether a family can take the options at SOL_SOCKET itself. */
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 2, 0)
+#define REB_OWN_SOL_SOCKET	1
+#else
+#define REB_OWN_SOL_SOCKET	0
+#endif
 
 struct reb_sock {
 	struct sock sk;
@@ -26,6 +35,7 @@ struct reb_sock {
 	u16 port;
 	bool owns_port;
 	bool was_open;
+	bool delivering;		/* closed with messages unacknowledged; under the peer's lock */
 	u32 booked;			/* of channel.charged; under the socket's lock */
 
 	u32 whole;			/* the low half of channel.in.whole */
@@ -117,6 +127,16 @@ void reb_sock_describe(struct reb_sock *rs, struct reb_info *info, u64 *unacked,
  */
 int reb_sock_wait(struct reb_sock *rs, long *timeout, bool (*done)(const struct reb_sock *rs));
 
+/* Sets SO_SNDBUF or SO_RCVBUF, under lock_sock(). */
+void reb_sock_set_buffer(struct reb_sock *rs, int name, u32 asked);
+
+/* Gives the closed sockets a moment to deliver what they hold. */
+void reb_sock_await_closed(void);
+
+/* How many messages closed sockets have lost since the module was loaded. */
+u64 reb_sock_abandoned(void);
+
+/* The second needs every socket freed. */
 int reb_sock_register(void);
 void reb_sock_unregister(void);
 

@@ -172,6 +172,13 @@ static bool can_accept(const struct reb_sock *rs)
 	return READ_ONCE(rs->sk.sk_ack_backlog) || READ_ONCE(rs->sk.sk_state) != TCP_LISTEN;
 }
 
+static void claim_sol_socket(struct socket *socket)
+{
+#if REB_OWN_SOL_SOCKET
+	set_bit(SOCK_CUSTOM_SOCKOPT, &socket->flags);
+#endif
+}
+
 static int accept_channel(struct socket *socket, struct socket *new, int flags)
 {
 	struct reb_sock *listener = reb_sk(socket->sk), *rs = NULL;
@@ -194,6 +201,7 @@ static int accept_channel(struct socket *socket, struct socket *new, int flags)
 
 	get_net(sock_net(&rs->sk));
 	new->state = SS_CONNECTED;
+	claim_sol_socket(new);
 	sock_graft(&rs->sk, new);
 	return 0;
 }
@@ -329,6 +337,7 @@ static int reb_create(struct net *net, struct socket *socket, int protocol, int 
 	get_net(net);
 	socket->state = SS_UNCONNECTED;
 	socket->ops = &reb_ops;
+	claim_sol_socket(socket);
 	return 0;
 }
 
@@ -339,19 +348,11 @@ static struct net_proto_family reb_family_ops __ro_after_init = {
 
 int __init reb_socket_register(void)
 {
-	int err = reb_sock_register();
-
-	if (err)
-		return err;
 	reb_family_ops.family = reb_family;
-	err = sock_register(&reb_family_ops);
-	if (err)
-		reb_sock_unregister();
-	return err;
+	return sock_register(&reb_family_ops);
 }
 
 void reb_socket_unregister(void)
 {
 	sock_unregister(reb_family);
-	reb_sock_unregister();
 }

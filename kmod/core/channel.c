@@ -223,8 +223,13 @@ void reb_channel_close(struct reb_channel *channel, int error)
 	reb_inbound_stop(channel);
 	reb_channel_charge(channel, 0);
 	reb_channel_notify(channel, REB_EVENT_CHANGED);
-	if (channel->orphan)
-		leave(channel);
+	if (!channel->orphan)
+		return;
+	if (reb_channel_unacked(channel)) {
+		reb_count_add(session, messages_abandoned, reb_channel_unacked(channel));
+		reb_channel_notify(channel, REB_EVENT_ABANDONED);
+	}
+	leave(channel);
 }
 
 void reb_channel_abort(struct reb_channel *channel, int error, enum reb_reset_reason reason)

@@ -28,6 +28,7 @@ enum reb_channel_state {
 #define REB_EVENT_CHANGED	0x04	/* its state, or an end of either stream */
 #define REB_EVENT_ACCEPTED	0x08	/* it is ready for accept() */
 #define REB_EVENT_GONE		0x10	/* the session has let go of it */
+#define REB_EVENT_ABANDONED	0x20	/* with that: messages were lost, and no socket can tell */
 
 struct reb_channel {
 	struct reb_session *session;
@@ -74,6 +75,11 @@ static inline bool reb_channel_can_receive(const struct reb_channel *channel)
 {
 	return channel->state != REB_CHANNEL_CLOSED && !(channel->flags & REB_CHANNEL_F_STOPPED) &&
 	       channel->in.received < channel->in.end;
+}
+
+static inline u64 reb_channel_unacked(const struct reb_channel *channel)
+{
+	return channel->out.messages_sent - channel->out.messages_acked;
 }
 
 static inline void reb_channel_notify(struct reb_channel *channel, unsigned int events)

@@ -39,7 +39,8 @@
 	X(drop_beyond_window)							\
 	X(drop_peer_memory)							\
 	X(drop_not_encrypted)							\
-	X(drop_no_memory)
+	X(drop_no_memory)							\
+	X(messages_abandoned)	/* unacknowledged when a closed socket's channel ended */
 
 /* Kept for the node alone. */
 #define REB_NODE_COUNTERS(X)							\

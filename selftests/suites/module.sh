@@ -61,6 +61,62 @@ test_the_module_unloads_under_live_sessions() {
 	expect_eq "$(in_node sen1 ss -Hlun)" "" "UDP sockets left"
 }
 
+# abandon COUNT: leaves that many closed sockets on sen1, each with two messages for a dark eng1.
+abandon() {
+	local i listener senders=()
+	spawn eng1 rebcat -kl 5000 > received
+	listener=$!
+	wait_for_listener eng1 5000
+	for ((i = 0; i < $1; i++)); do
+		spawn sen1 rebcat eng1 5000 < <(echo first; wait_for 120 test -e dark; seq 2; sleep 1000)
+		senders+=($!)
+	done
+	wait_for 60 counter_reaches eng1 messages_received "$1"
+	sleep 1
+	cut_uplink 2
+	touch dark
+	wait_for 20 counter_reaches sen1 messages_sent $((3 * $1))
+	kill -KILL "${senders[@]}" $listener
+	wait "${senders[@]}" $listener || :
+}
+
+mark_kernel_log() { echo "$PWD" > /dev/kmsg; }
+kernel_log() { dmesg | sed -n "\|$PWD|,\$p"; }
+
+test_the_module_unloads_at_once_while_closed_sockets_wait_for_a_dark_peer() {
+	local start_ms
+	network sen1:5ms eng1:5ms
+	start_nodes
+	mark_kernel_log
+	abandon 3
+	stop_rebd sen1
+	stop_rebd eng1
+	start_ms=$(now_ms)
+	rmmod reb
+	expect_within $(($(now_ms) - start_ms)) 3000 "time to unload"
+	expect_match "$(kernel_log)" 'unloaded with 6 messages of closed sockets unacknowledged'
+
+	heal
+	load_module
+	start_nodes
+	echo event > line
+	transfer sen1 eng1 line
+}
+
+test_what_a_closed_socket_gives_up_is_counted_and_logged() {
+	network sen1:5ms eng1:5ms
+	start_nodes
+	mark_kernel_log
+	abandon 1
+	expect_eq "$(counter sen1 messages_abandoned)" 0
+	stop_rebd eng1
+	start_rebd eng1 --reset
+	heal
+	wait_for 30 counter_reaches sen1 messages_abandoned 2
+	expect_eq "$(counter sen1 messages_abandoned)" 2
+	expect_match "$(kernel_log)" 'gave up 2 messages of a closed socket to eng1 port 5000'
+}
+
 test_another_family_number_can_be_chosen() {
 	unload_module
 	expect_status 1 load_module family=2

@@ -2,6 +2,8 @@
 /*
  * The options of SOL_REB, and the errors that reb(7) promises.
  */
+#include <limits.h>
+
 #include "kselftest_reb.h"
 
 #define SEN3 (REB_NODE_SENSOR | 3)
@@ -344,6 +346,47 @@ TEST_F(error, emsgsize_leaves_the_channel_usable)
 	ASSERT_OK(send_text(c.client, "small"));
 	EXPECT_STREQ("small", receive_text(c.server));
 	free(huge);
+}
+
+PLAIN_FIXTURE(buffer);
+
+FIXTURE_VARIANT(buffer) {
+	int name;
+};
+
+FIXTURE_VARIANT_ADD(buffer, send) { SO_SNDBUF };
+FIXTURE_VARIANT_ADD(buffer, receive) { SO_RCVBUF };
+
+TEST_F(buffer, asking_for_more_never_gives_less)
+{
+	struct channel c = open_channel(0);
+	const int fds[] = { c.listener, c.client, c.server };
+
+	for (size_t i = 0; i < ARRAY_SIZE(fds); i++) {
+		int usual = get_option(fds[i], SOL_SOCKET, variant->name), before = 0;
+
+		ASSERT_OK(set_option(fds[i], SOL_SOCKET, variant->name, 2 * usual));
+		EXPECT_LE(usual, get_option(fds[i], SOL_SOCKET, variant->name));
+		ASSERT_OK(set_option(fds[i], SOL_SOCKET, variant->name, SMALL_BUFFER));
+		EXPECT_EQ(2 * SMALL_BUFFER, get_option(fds[i], SOL_SOCKET, variant->name));
+
+		for (long asked = 1; asked <= INT_MAX; asked *= 2) {
+			int size;
+
+			ASSERT_OK(set_option(fds[i], SOL_SOCKET, variant->name, asked));
+			size = get_option(fds[i], SOL_SOCKET, variant->name);
+			EXPECT_LE(before, size) TH_LOG("asked for %ld", asked);
+			EXPECT_LE(2 * asked < usual ? 2 * asked : usual, size);
+			before = size;
+		}
+	}
+}
+
+TEST_F(option, buffers_that_asked_for_much_hold_much)
+{
+	struct channel c = open_channel(8 << 20);
+
+	EXPECT_LE(4 << 20, fill(c.client) * FILL_SIZE);
 }
 
 TEST_HARNESS_MAIN

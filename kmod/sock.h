@@ -13,15 +13,17 @@
 #ifndef _REB_SOCK_H
 #define _REB_SOCK_H
 
-#include <linux/version.h>
 #include <net/sock.h>
 #include <net/tcp_states.h>
 
 #include "core/channel.h"
 #include "peer.h"
 
-/* Whether a family can take the options at SOL_SOCKET itself. */
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 2, 0)
+/*
+ * Whether a family can take the options at SOL_SOCKET itself. Every kernel in
+ * which a socket's flags are an enum, not macros, has the flag for that.
+ */
+#if defined(SOCK_CUSTOM_SOCKOPT) || !defined(SOCK_NOSPACE)
 #define REB_OWN_SOL_SOCKET	1
 #else
 #define REB_OWN_SOL_SOCKET	0

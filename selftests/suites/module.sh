@@ -76,8 +76,8 @@ abandon() {
 	cut_uplink 2
 	touch dark
 	wait_for 20 counter_reaches sen1 messages_sent $((3 * $1))
-	kill -KILL "${senders[@]}" $listener
-	wait "${senders[@]}" $listener || :
+	kill -KILL "${senders[@]}" "$listener"
+	wait "${senders[@]}" "$listener" || :
 }
 
 mark_kernel_log() { echo "$PWD" > /dev/kmsg; }

@@ -37,7 +37,7 @@ test_a_first_ping_is_answered() {
 
 test_a_first_channel_opens_after_a_challenge() {
 	network sen1:5s eng1
-	start_nodes --metrics $METRICS_PORT
+	start_nodes --metrics "$METRICS_PORT"
 	# eng1 is left with an exchange that is never confirmed.
 	cut_uplink 2 out
 	expect_status 1 in_node sen1 rebconf ping -c 1 -t 1s eng1

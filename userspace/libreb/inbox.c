@@ -31,12 +31,17 @@ struct message {
 	char data[];
 };
 
+STAILQ_HEAD(message_list, message);
+
 /* What a node's ended channels still held when they were closed. Never empty. */
 struct backlog {
 	TAILQ_ENTRY(backlog) link;
-	STAILQ_HEAD(, message) messages;
+	struct message_list messages;
 	uint32_t node;
 };
+
+TAILQ_HEAD(source_list, source);
+TAILQ_HEAD(backlog_list, backlog);
 
 struct reb_inbox {
 	int listener;
@@ -45,9 +50,9 @@ struct reb_inbox {
 	int backlogged;			/* an eventfd, readable while there is a backlog */
 	size_t count;
 	size_t backlog_bytes;
-	TAILQ_HEAD(, source) sources;	/* the one served last is last */
-	TAILQ_HEAD(, backlog) backlogs;	/* likewise */
-	TAILQ_HEAD(, source) ended;
+	struct source_list sources;	/* the one served last is last */
+	struct backlog_list backlogs;	/* likewise */
+	struct source_list ended;
 };
 
 /* The caller's side of reb_inbox_receive(). */

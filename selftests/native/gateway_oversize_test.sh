@@ -97,7 +97,10 @@ test_a_round_is_finished_after_a_crash_under_the_limit_that_it_began_with() {
 test_a_wrong_size_is_refused() {
 	local size
 	for size in '' 0 -1 big; do
-		expect_status 2 "$REBGW" receive --port 9 --spool s --output "stdout,max-size=$size"
+		expect_status 2 "$REBGW" receive --port 9 --spool s --output "stdout,max-size=$size" \
+			2> error
+		expect_match "$(< error)" "max-size=$size: .*(size|number|unit)"
+		! grep 'after a comma' error || fail "the option is not known"
 	done
 	expect_status 2 "$REBGW" send --to eng1:9 --spool s --listen stdin,max-size=1K
 }

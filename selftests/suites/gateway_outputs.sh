@@ -123,7 +123,8 @@ test_udp_loses_nothing_to_a_collector_that_stops_in_mid_stream() {
 	wait "$COLLECTOR" || true
 	trickle 2001 10 200
 	collect_udp 514
-	expect_all 514 $((REB_PATIENCE > 1 ? 2000 : 602))
+	# The probes and three seconds of events, where a second is exact.
+	expect_all 514 "$(exact_clock && echo 602 || echo 2000)"
 }
 
 test_udp_repeats_nothing_to_a_live_collector_across_a_restart() {
@@ -219,8 +220,10 @@ test_outputs_follow_their_name_and_outlast_a_failed_lookup() {
 	collect_udp 514
 	spawn standby socat -u UDP-RECV:514 CREATE:moved
 	gateways tcp://collector:601,framing=lines udp://collector:514
+	trickle 1 1 2
+	wait_for 20 reports eng1 ':601 +up.*:514 +up'
 	: > hosts
-	trickle 1 25 2
+	trickle 3 24 2
 	delivered in siem
 	logged eng1 'going on with the addresses'
 

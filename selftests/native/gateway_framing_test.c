@@ -91,6 +91,7 @@ TEST(a_stack_trace_that_is_ended_by_a_nul_stays_whole)
 {
 	EXPECT_STREQ("[<11>a\n b\nc][<11>d\n<1>e\n]",
 		     cut(FRAMING_AUTO, "<11>a\n b\nc@<11>d\n<1>e\n@", 100));
+	check(_metadata, FRAMING_AUTO, "<1>a@<1>b\n c\n<d\n@", "[<1>a][<1>b\n c\n<d\n]");
 	/* If its first lines come by themselves, the NUL still ends the rest. */
 	EXPECT_STREQ("[<11>a][ b][<11>c]", cut(FRAMING_AUTO, "<11>a\n b@<11>c@", 6));
 }
@@ -105,13 +106,14 @@ TEST(a_sender_of_lines_keeps_its_nuls)
 
 TEST(lines_after_a_nul_do_not_wait_for_another)
 {
-	check(_metadata, FRAMING_AUTO, "<1>a@<1>b\n<1>c\n", "[<1>a][<1>b][<1>c]");
+	check(_metadata, FRAMING_AUTO, "<1>a@<1>b\n<191>c\n", "[<1>a][<1>b][<191>c]");
 }
 
 TEST(relp_has_numbered_commands_from_open_to_close)
 {
 	check(_metadata, FRAMING_RELP, "1 open 1 x\n2 syslog 3 a\nb\n3 syslog 0\n4 close 0\n5 syslog 1 c\n",
 	      "C[a\nb][]C");
+	check(_metadata, FRAMING_RELP, "0 open 0\n1 syslog 1 a\n", "C[a]");
 	check(_metadata, FRAMING_RELP, "1 open 0\n2 syslog 5 ab", "C");
 	check(_metadata, FRAMING_RELP, "1 open 0\n2 syslog 1048577 ab", "CO");
 }

@@ -120,4 +120,17 @@ test_a_stop_that_cannot_write_the_spool_says_how_many_events_are_lost() {
 	expect_eq $((lost + $(status sen1 .backlog))) "$(< written)"
 }
 
+test_a_stop_cuts_off_a_client_that_goes_on_writing_and_hears_udp_meanwhile() {
+	start_edge --listen "tcp://127.0.0.1:$PORT" --listen "udp://127.0.0.1:$PORT"
+	exec 3<> "/dev/tcp/127.0.0.1/$PORT"
+	while echo "$(filler 20000) and more" >&3; do sleep 0.05; done &
+	wait_for 20 holds sen1 '.received > 0'
+	kill "${GATEWAY_PID[sen1]}"
+	cat <&3
+	echo late | socat -u - "UDP:127.0.0.1:$PORT"
+	wait_for 45 logged sen1 'goes on writing, and is cut off'
+	wait "${GATEWAY_PID[sen1]}"
+	holds sen1 '.dropped.missed == 1 and .inputs[1].received == 1'
+}
+
 run_tests "$@"

@@ -64,11 +64,33 @@ test_a_stop_stores_more_than_its_memory_holds() {
 	metric_is sen1 rebgw_backlog_events "$(< written)"
 }
 
-# The spool's folder is in memory, so it offers an unfinished event no better place.
-test_unfinished_events_are_given_up_and_counted_only_for_those_who_wait() {
+# spool_in_memory SIZE
+spool_in_memory() {
 	mkdir sen1.spool
-	mount -t tmpfs spool sen1.spool
+	mount -t tmpfs -o "size=$1" spool sen1.spool
 	trap 'umount -l sen1.spool' EXIT
+}
+
+test_a_stop_leaves_the_spool_enough_of_the_disk_to_go_on() {
+	local lost
+	spool_in_memory 4M
+	start_edge --listen "tcp://127.0.0.1:$PORT"
+	start_crowd 8 400 2000
+	wait_for 20 metric_is sen1 rebgw_spool_error 1
+	kill "${GATEWAY_PID[sen1]}"
+	expect_status 1 wait "${GATEWAY_PID[sen1]}"
+	lost=$(sed -nE 's/.* lost ([0-9]+) events.*/\1/p' sen1.log)
+	metric_is sen1 'rebgw_dropped_events_total.cause=.full' "$lost"
+	start_core --output file:out
+	start_edge --listen "tcp://127.0.0.1:$PORT"
+	echo next | to_tcp
+	wait_for 60 grep -qsx next out
+	expect_eq $(($(wc -l < out) - 1 + lost)) "$(< written)"
+}
+
+# A folder in memory offers an unfinished event no better place.
+test_unfinished_events_are_given_up_and_counted_only_for_those_who_wait() {
+	spool_in_memory 100M
 	WRAPPER=(prlimit --data=$((20 << 20)))
 	start_core --output file:out
 	start_edge --listen "tcp://127.0.0.1:$PORT" --input-memory 4M
@@ -87,6 +109,32 @@ test_unfinished_events_are_given_up_and_counted_only_for_those_who_wait() {
 		     $(metric sen1 rebgw_input_dropped_events_total))) 5
 	wait_for 20 metric_is sen1 rebgw_backlog_events 0
 	expect_eq "$(wc -c < out)" $((6 + ($(wc -l < out) - 1) * 1000000)) "bytes of whole events"
+}
+
+test_a_relp_event_that_is_given_up_gets_no_answer() {
+	local i
+	spool_in_memory 100M
+	start_edge --listen "relp://127.0.0.1:$PORT" --input-memory 4M
+	{ printf '1 open 0\n2 syslog 1000000 '; filler 999000; } > unfinished
+	for i in 1 2; do
+		spawn sen1 socat "FILE:unfinished,rdonly,ignoreeof!!CREATE:answers$i" "TCP:127.0.0.1:$PORT"
+	done
+	wait_for 100 grep -qs serverclose answers1 answers2
+	! grep '^2 ' answers1 answers2 || fail "it was answered"
+	metric_is sen1 rebgw_input_dropped_events_total 0
+}
+
+test_signs_of_life_to_many_relp_clients_leave_room_for_urgent_events() {
+	local i
+	start_edge --listen "relp://127.0.0.1:$PORT" --listen file:urgent,urgent --spool-size 128K
+	{ echo '1 open 0'; seq -f "%.0f syslog 4000 $(filler 4000)" 2 40; } > frames
+	for i in {1..6}; do
+		spawn sen1 socat FILE:frames,rdonly,ignoreeof!!CREATE:answers "TCP:127.0.0.1:$PORT"
+	done
+	wait_for 20 metric_is sen1 rebgw_input_pushed_back 1
+	sleep 65
+	echo alarm > urgent
+	wait_for 20 metric_is sen1 'rebgw_input_received_events_total.input=.file' 1
 }
 
 test_clients_beyond_the_limit_are_reported_and_served_later() {

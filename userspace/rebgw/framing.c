@@ -127,7 +127,7 @@ static size_t find_after_nul(struct bytes text, size_t from)
 	if (end < text.len)
 		return end;
 	for (end = find_byte(text, from, '\n'); end < text.len; end = find_byte(text, end + 1, '\n'))
-		if (pri_follows(text, end + 1) != NO)
+		if (pri_follows(text, end + 1) == YES)
 			break;
 	return end;
 }
@@ -185,7 +185,8 @@ static struct frame next_ended(struct framer *framer, struct bytes text, bool la
 	} else if (too_large(framer, len)) {
 		frame.type = FRAME_OVERSIZE;
 	} else if (!ended && !last) {
-		framer->searched = len;
+		/* An LF near the end may yet turn out to have a priority after it. */
+		framer->searched = len - MIN(len, strlen("\n<191"));
 		return (struct frame) { .type = FRAME_INCOMPLETE };
 	}
 	framer->skip_line = !ended && frame.type != FRAME_EVENT;
@@ -193,6 +194,12 @@ static struct frame next_ended(struct framer *framer, struct bytes text, bool la
 	framer->seen_line = true;
 	framer->after_frame = by_nul && framer->framing == FRAMING_AUTO;
 	return frame;
+}
+
+unsigned long framer_relp_number(const struct framer *framer, uint64_t command)
+{
+	command -= framer->from_zero;
+	return command ? relp_on_wire(command) : 0;
 }
 
 /* @word, at *@at. Moves that past it. */
@@ -207,7 +214,7 @@ static enum match match_word(struct bytes text, size_t *at, const char *word)
 }
 
 /* NUMBER SP COMMAND SP LENGTH, and SP if that is not 0. "open" comes first, and only then. */
-static enum match match_relp(const struct framer *framer, struct bytes text, bool *event,
+static enum match match_relp(struct framer *framer, struct bytes text, bool *event,
 			     uint64_t *count, size_t *header)
 {
 	enum match match = match_number(text, RELP_DIGITS, ' ', count, header);
@@ -215,7 +222,9 @@ static enum match match_relp(const struct framer *framer, struct bytes text, boo
 
 	if (match != YES)
 		return match;
-	if (*count != relp_on_wire(framer->commands + 1))
+	if (!framer->commands)
+		framer->from_zero = !*count;
+	if (*count != framer_relp_number(framer, framer->commands + 1))
 		return NO;
 	*event = framer->commands && *header < text.len && text.data[*header] == 's';
 	match = match_word(text, header, *event ? "syslog " : framer->commands ? "close " : "open ");

@@ -40,6 +40,7 @@ struct framer {
 	uint64_t skip_bytes;
 	size_t searched;	/* bytes known to hold no end of an event */
 	uint64_t commands;	/* of RELP */
+	bool from_zero;		/* they are numbered so, which librelp tolerates too */
 	bool closed;		/* the last of them was "close" */
 };
 
@@ -65,6 +66,9 @@ struct frame framer_next(struct framer *framer, const uint8_t *data, size_t len,
 /* RELP numbers its commands from 1, and starts again after this one. */
 #define RELP_NUMBER_MAX		999999999
 #define relp_on_wire(number)	((unsigned long)(((number) - 1) % RELP_NUMBER_MAX + 1))
+
+/* The number that the client gave its first, second or later @command. */
+unsigned long framer_relp_number(const struct framer *framer, uint64_t command);
 
 /* The severity in the "<PRI>" that starts a syslog message, or -1. */
 int syslog_severity(struct bytes event);

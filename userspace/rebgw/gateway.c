@@ -5,14 +5,15 @@
 #include "common/alloc.h"
 #include "common/units.h"
 #include "gateway.h"
+#include "producer.h"
 
 #define TICK_US		200000
 
 /* For the acknowledgements of what is in flight. */
 #define STOP_GRACE_MS	3000
 
-/* Small, since a stop may have to fit into the room that is kept free on the disk. */
-#define STOP_COMMIT_BYTES	(1 << 20)
+/* A stop commits this part of the disk's reserve at a time, since it may have to fit into that. */
+#define STOP_COMMIT_DIVISOR	32
 
 #define FULL_LOG_MS	60000
 
@@ -34,18 +35,35 @@ static void log_full(struct gateway *gateway, uint32_t queue)
 		    size_str(spool->size));
 }
 
+static void set_waiting(struct gateway *gateway, struct waiter *waiter, bool waiting)
+{
+	if (waiting == waiter->waiting)
+		return;
+	if (waiting)
+		TAILQ_INSERT_TAIL(&gateway->waiters, waiter, link);
+	else
+		TAILQ_REMOVE(&gateway->waiters, waiter, link);
+	if (waiter->producer)
+		waiter->producer->waiters += waiting ? 1 : -1;
+	waiter->waiting = waiting;
+}
+
 static void add_waiter(struct gateway *gateway, struct waiter *waiter, const struct claim *claim)
 {
 	event_del(waiter->event);
 	waiter->claim = claim;
-	if (!waiter->waiting)
-		TAILQ_INSERT_TAIL(&gateway->waiters, waiter, link);
-	waiter->waiting = true;
+	set_waiting(gateway, waiter, true);
+}
+
+/* Passes may use half of the room that a full queue leaves to the others. */
+static bool takes_pass(const struct spool *spool)
+{
+	return !*spool->trouble && spool->bytes < spool->size / 18 * 17;
 }
 
 bool gateway_admits(struct gateway *gateway, struct waiter *waiter, uint32_t queue)
 {
-	bool passes = waiter->pass;
+	bool passes = waiter->pass && takes_pass(gateway->spool);
 
 	waiter->pass = false;
 	if (passes || spool_admits(gateway->spool, queue))
@@ -74,15 +92,18 @@ bool gateway_lacks_memory(const struct gateway *gateway)
 
 bool gateway_make_way(struct gateway *gateway)
 {
-	if (!gateway->unwritable && gateway->spool->pending_bytes >= STOP_COMMIT_BYTES)
-		gateway->unwritable = !spool_commit(gateway->spool, true);
+	struct spool *spool = gateway->spool;
+
+	if (!gateway->unwritable && spool->pending_bytes >= spool->reserve / STOP_COMMIT_DIVISOR)
+		gateway->unwritable = !spool_commit(spool, true);
+	/* On a disk with no room at all, the spool could never be emptied. */
+	gateway->unwritable |= spool->reserve_low;
 	return !gateway->unwritable;
 }
 
 void gateway_forget(struct gateway *gateway, struct waiter *waiter)
 {
-	if (waiter->waiting)
-		TAILQ_REMOVE(&gateway->waiters, waiter, link);
+	set_waiting(gateway, waiter, false);
 	if (waiter->event)
 		event_free(waiter->event);
 	*waiter = (struct waiter) {};
@@ -90,18 +111,14 @@ void gateway_forget(struct gateway *gateway, struct waiter *waiter)
 
 static void wake(struct gateway *gateway, struct waiter *waiter)
 {
-	TAILQ_REMOVE(&gateway->waiters, waiter, link);
-	waiter->waiting = false;
+	set_waiting(gateway, waiter, false);
 	event_add(waiter->event, NULL);
 	event_active(waiter->event, EV_READ, 0);
 }
 
-/* Passes may use half of the room that a full queue leaves to the others. */
 void gateway_let_pass(struct gateway *gateway, struct waiter *waiter)
 {
-	const struct spool *spool = gateway->spool;
-
-	if (!waiter->waiting || *spool->trouble || spool->bytes >= spool->size / 18 * 17)
+	if (!waiter->waiting)
 		return;
 	waiter->pass = true;
 	wake(gateway, waiter);

@@ -43,6 +43,7 @@ struct waiter {
 	struct event *event;
 	uint32_t queue;
 	const struct claim *claim;	/* what it waits for, if not the spool */
+	struct producer *producer;	/* the input that it belongs to, if any */
 	bool waiting;
 	bool pass;
 
@@ -60,7 +61,7 @@ struct gateway {
 	unsigned int draining;		/* clients that a stop still reads to their end */
 	struct budget budget;
 	bool stopping;
-	bool unwritable;		/* a commit has failed during the stop */
+	bool unwritable;		/* the spool can take no more during the stop */
 	bool again;			/* start the next turn at once */
 	bool failed;
 	uint64_t full_logged_ms;

@@ -31,8 +31,8 @@ bool input_offer(struct input *input, struct waiter *waiter, struct bytes event)
 		input->unwritten++;
 		return true;
 	}
-	input->producer->pushed_back = !gateway_admits(gateway, waiter, queue_id(0, urgent));
-	if (input->producer->pushed_back)
+	waiter->producer = input->producer;
+	if (!gateway_admits(gateway, waiter, queue_id(0, urgent)))
 		return false;
 	spool_append(gateway->spool, urgent, event.data, event.len);
 	input->producer->totals[TOTAL_RECEIVED]++;

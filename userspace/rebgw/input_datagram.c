@@ -15,7 +15,7 @@
 
 struct datagram_input {
 	struct input input;
-	int fd;			/* -1 after a stop */
+	int fd;
 	struct waiter waiter;
 	uint32_t overflows;
 };
@@ -84,7 +84,8 @@ static void refuse_more(const struct datagram_input *source)
 		setsockopt(source->fd, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof(filter));
 }
 
-static void datagram_stop(struct part *part)
+/* Not before the end of a stop, since what comes to a closed port is not even counted. */
+static void datagram_free(struct part *part)
 {
 	struct datagram_input *source = source_of(part);
 
@@ -93,20 +94,14 @@ static void datagram_stop(struct part *part)
 	count_overflows(part);
 	gateway_forget(source->input.gateway, &source->waiter);
 	close(source->fd);
-	source->fd = -1;
 	if (source->input.endpoint->path)
 		unlink(source->input.endpoint->path);
-}
-
-static void datagram_free(struct part *part)
-{
-	input_finish(&source_of(part)->input);
-	free(source_of(part));
+	input_finish(&source->input);
+	free(source);
 }
 
 static const struct part_ops datagram_ops = {
 	.tick = count_overflows,
-	.stop = datagram_stop,
 	.free = datagram_free,
 };
 

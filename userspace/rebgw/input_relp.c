@@ -113,12 +113,13 @@ static size_t put_answer(char *to, const struct session *session, uint64_t numbe
 	static const char offers[] =
 		"200 OK\nrelp_version=0\nrelp_software=rebgw," REB_VERSION "\ncommands=syslog";
 	const struct framer *framer = &session->reader.framer;
+	unsigned long given = framer_relp_number(framer, number);
 
 	if (number == 1)
-		return sprintf(to, "1 rsp %zu %s\n", strlen(offers), offers);
+		return sprintf(to, "%lu rsp %zu %s\n", given, strlen(offers), offers);
 	if (framer->closed && number == framer->commands)
-		return sprintf(to, "%lu rsp 0\n", relp_on_wire(number));
-	return sprintf(to, "%lu rsp 6 200 OK\n", relp_on_wire(number));
+		return sprintf(to, "%lu rsp 0\n", given);
+	return sprintf(to, "%lu rsp 6 200 OK\n", given);
 }
 
 /* False if the socket is full. */

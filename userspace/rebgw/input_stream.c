@@ -15,9 +15,11 @@
 #include "listener.h"
 #include "reader.h"
 
-/* A client that had this much waiting may have more behind it, which needs so long to come. */
-#define BEHIND_BYTES	(16 << 10)
-#define LINGER_MS	1000
+/* A client has nothing more on its way when it has been quiet for so long. */
+#define QUIET_MS	1000
+
+/* One that is found with nothing waiting at so many ticks has no backlog, and writes anew. */
+#define EMPTY_LOOKS	15
 
 /* Less than systemd waits before it kills. */
 #define STOP_LIMIT_MS	60000
@@ -26,8 +28,9 @@ struct connection {
 	struct stream_input *owner;
 	int fd;
 	struct reader reader;
+	uint64_t read_ms;	/* when it last had bytes */
 	size_t allowance;	/* for the rest of a stop */
-	uint64_t linger_ms;	/* a stop waits until then for its next bytes */
+	unsigned int empty_looks;
 
 	LIST_ENTRY(connection) link;
 };
@@ -84,10 +87,15 @@ static ssize_t read_stdin(void *arg, void *buffer, size_t len)
 static enum reader_state connection_read(struct connection *connection, size_t *allowance)
 {
 	struct stream_input *stream = connection->owner;
+	size_t given = *allowance;
+	enum reader_state state;
 
-	return reader_pump(&connection->reader, &stream->input,
-			   is_stdin(stream) ? read_stdin : read_descriptor, &connection->fd,
-			   allowance);
+	state = reader_pump(&connection->reader, &stream->input,
+			    is_stdin(stream) ? read_stdin : read_descriptor, &connection->fd,
+			    allowance);
+	if (*allowance < given)
+		connection->read_ms = now_ms();
+	return state;
 }
 
 static void read_at_stop(struct connection *connection)
@@ -98,10 +106,11 @@ static void read_at_stop(struct connection *connection)
 	uint64_t now = now_ms();
 
 	connection->allowance -= given - left;
-	if (given - left >= BEHIND_BYTES)
-		connection->linger_ms = now + LINGER_MS;
-	if (state == READER_WAITING || (state == READER_NEEDS_MORE && now < connection->linger_ms)) {
-		if (connection->allowance && now < connection->owner->stop_ms)
+	connection->empty_looks += state == READER_NEEDS_MORE && left == given;
+	if (state == READER_WAITING ||
+	    (state == READER_NEEDS_MORE && now - connection->read_ms < QUIET_MS)) {
+		if (connection->allowance && connection->empty_looks < EMPTY_LOOKS &&
+		    now < connection->owner->stop_ms)
 			return;
 		log_limited(&input->log_limit, LOG_WARNING,
 			    "%s: a client goes on writing, and is cut off", input->endpoint->name);

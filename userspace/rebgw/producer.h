@@ -25,7 +25,7 @@ struct producer {
 
 	/* Set by the input. */
 	char problem[PROBLEM_SIZE];	/* why it cannot read, or empty */
-	bool pushed_back;
+	unsigned int waiters;		/* of its sources, for the spool or for memory */
 	bool ended;
 	uint64_t unread_bytes;		/* how far behind it is, if it can tell */
 	unsigned int connections;

@@ -185,6 +185,7 @@ enum reader_state reader_drain(struct reader *reader, struct input *input, bool 
 	enum reader_state state;
 
 	reader->input = input;
+	reader->waiter.producer = input->producer;
 	reader->claim.urgent = input->endpoint->urgent;
 	if (reader->slot && !last)
 		return READER_NEEDS_MORE;
@@ -239,8 +240,10 @@ static void give_up(struct reader *reader)
 		    "%s: a client has left an event unfinished for %d s, and others need its %s of --input-memory",
 		    input->endpoint->name, GIVE_UP_AFTER_MS / 1000, size_str(reader->claim.bytes));
 	reader->framer.give_up = true;
-	/* If the stream is of no more use, its owner finds it ended. */
-	if (reader_drain(reader, input, false) == READER_BROKEN) {
+	/* A RELP client sends again what has had no answer. The owner finds the stream ended. */
+	if (reader->framer.framing == FRAMING_RELP ||
+	    reader_drain(reader, input, false) == READER_BROKEN) {
+		reader_reset(reader);
 		reader->ended = true;
 		event_active(reader->waiter.event, EV_READ, 0);
 	}

@@ -2,21 +2,17 @@
 #include <ctype.h>
 #include <stdlib.h>
 
+#include "framing.h"
 #include "relp_client.h"
 
-#define NUMBER_MAX	999999999
 #define HEADER_MAX	64
 #define REPLY_MAX	(128 << 10)
-
-static unsigned long on_wire(uint64_t number)
-{
-	return (number - 1) % NUMBER_MAX + 1;
-}
 
 static void put(struct evbuffer *out, uint64_t number, const char *command, const void *data,
 		size_t len)
 {
-	evbuffer_add_printf(out, "%lu %s %zu%s", on_wire(number), command, len, len ? " " : "");
+	evbuffer_add_printf(out, "%lu %s %zu%s", relp_on_wire(number), command, len,
+			    len ? " " : "");
 	evbuffer_add(out, data, len);
 	evbuffer_add(out, "\n", 1);
 }
@@ -52,7 +48,7 @@ enum relp_reply relp_take_reply(struct evbuffer *in, uint64_t number)
 	answered = strtoul(header, &at, 10);
 	if (!strncmp(at, " serverclose ", strlen(" serverclose ")))
 		return RELP_CLOSING;
-	if (answered != on_wire(number) || strncmp(at, " rsp ", strlen(" rsp ")) != 0)
+	if (answered != relp_on_wire(number) || strncmp(at, " rsp ", strlen(" rsp ")) != 0)
 		return RELP_INVALID;
 	at += strlen(" rsp ");
 	if (!isdigit((unsigned char)*at))

@@ -45,7 +45,7 @@ static const char *state_of(const struct spool *spool, const struct producer *pr
 		return "stopped";
 	if (*producer->problem)
 		return "failing";
-	return producer->pushed_back ? "waiting" : "up";
+	return producer->waiters ? "waiting" : "up";
 }
 
 static json_t *report_producer(const struct spool *spool, const struct producer *producer)
@@ -54,7 +54,7 @@ static json_t *report_producer(const struct spool *spool, const struct producer 
 	json_t *entry = must(json_pack("{s:o, s:s, s:b, s:b, s:o}",
 				       "name", json_any_string(producer->name),
 				       "state", state_of(spool, producer), "up", up,
-				       "pushed_back", producer->pushed_back,
+				       "pushed_back", producer->waiters > 0,
 				       "error", error_of(producer->problem)));
 
 	for (int i = 0; i < TOTALS; i++)
@@ -244,7 +244,7 @@ static const struct family {
 	{ "rebgw_duplicate_events_total", NULL, "duplicates", "Events that came again." },
 	{ "rebgw_refused_channels_total", NULL, "refused", "Channels that were turned away." },
 	{ "rebgw_input_up", "inputs", "up", "Whether it can read." },
-	{ "rebgw_input_pushed_back", "inputs", "pushed_back", "Whether it waits for the spool." },
+	{ "rebgw_input_pushed_back", "inputs", "pushed_back", "Whether it waits for room." },
 	{ "rebgw_input_received_events_total", "inputs", "received", "Events taken from it." },
 	{ "rebgw_input_received_bytes_total", "inputs", "received_bytes", "Bytes of them." },
 	{ "rebgw_input_dropped_events_total", "inputs", "dropped", "Events that it lost." },

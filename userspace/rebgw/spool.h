@@ -132,6 +132,7 @@ struct spool {
 	uint64_t commit_ms;
 	uint64_t patient_until_ms;	/* with consumers that are not back from an outage of all */
 	uint64_t reserve;	/* of the disk, so that the spool can always be emptied */
+	bool reserve_low;	/* less than half of it was left at the last commit */
 	size_t pending_bytes;
 
 	STAILQ_HEAD(, pending) pending;

@@ -150,7 +150,7 @@ static void set_trouble(struct spool *spool, const char *trouble)
 	snprintf(spool->trouble, sizeof(spool->trouble), "%s", trouble);
 }
 
-static bool disk_has_room(struct spool *spool)
+static bool disk_has_room(struct spool *spool, uint64_t bytes)
 {
 	struct statvfs disk;
 	uint64_t room;
@@ -158,7 +158,7 @@ static bool disk_has_room(struct spool *spool)
 	if (fstatvfs(spool->dir, &disk) || !disk.f_blocks)
 		return true;
 	room = (uint64_t)disk.f_bavail * disk.f_frsize;
-	return room >= spool->reserve || room + store_spare_bytes(spool->store) >= spool->reserve;
+	return room >= bytes || room + store_spare_bytes(spool->store) >= bytes;
 }
 
 static void save(struct spool *spool)
@@ -170,7 +170,8 @@ static void save(struct spool *spool)
 		saved = write_changes(spool, true);
 	}
 	if (saved) {
-		set_trouble(spool, disk_has_room(spool) ? "" : "the disk is full");
+		set_trouble(spool, disk_has_room(spool, spool->reserve) ? "" : "the disk is full");
+		spool->reserve_low = *spool->trouble && !disk_has_room(spool, spool->reserve / 2);
 	} else {
 		set_trouble(spool, store_message(spool->store));
 		store_clear(spool->store);

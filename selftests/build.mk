@@ -6,7 +6,7 @@ export O
 KERNELS := 6.12 6.1
 KERNEL ?= 6.12
 GUEST := selftests/guest/run.sh
-# It only ends a guest that hangs: the longest pass takes a quarter of it.
+# Only for a guest that hangs: several times what the longest pass takes.
 PASS_TIMEOUT := 2700
 TEST_BIN := $(O)/selftests/bin
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer

@@ -44,7 +44,8 @@ uint64_t connection_arrived(const struct stream *stream)
 
 static struct tcp_info info_of(const struct stream *stream)
 {
-	struct tcp_info info = {};
+	/* Linux before 5.4 leaves the window out, and then gets as much as it takes. */
+	struct tcp_info info = { .tcpi_snd_wnd = STREAM_BUFFER_BYTES };
 	socklen_t len = sizeof(info);
 
 	getsockopt(stream->fd, IPPROTO_TCP, TCP_INFO, &info, &len);

@@ -69,6 +69,9 @@ test_a_move_that_fails_leaves_the_old_uplink_working_and_its_port_taken() {
 	finish_stream
 }
 
+# Linux tells of it up to a second late, and lines about that would use up rebd's log limit.
+has_carrier() { [[ $(ip -n sen1 link show up1) == *"state UP"* ]]; }
+
 test_nonlocal_bind_makes_no_address_local() {
 	IPV6=1 pair_network
 	write_config
@@ -81,6 +84,7 @@ test_nonlocal_bind_makes_no_address_local() {
 		route add local 10.9.0.0/24 dev lo
 		route add local fd00:9::/64 dev lo
 	EOF
+	wait_for 10 has_carrier
 	start_rebd sen1
 	expect_eq "$(awk '/is not an address of this host/ { print $3 }' rebd-sen1.log | xargs)" \
 		'10.0.1.9:7000 [fd00:1::9]:7000 [fd00:9::7]:7000' "absent uplinks"

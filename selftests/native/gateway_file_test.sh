@@ -337,6 +337,7 @@ test_a_copy_that_lacks_the_last_lines_read_repeats_nothing() {
 	follow
 	rotate() {
 		mv early eve.json.1
+		touch eve.json.1 eve.json.1.gz
 		: > eve.json
 		append 111 120
 	}

@@ -350,7 +350,7 @@ static void find_short_copy(struct search *search, struct generation *generation
 	struct member *best = NULL;
 
 	for_each_member(member, search) {
-		if (member_is_unfinished(search, member))
+		if (member_is_unfinished(search, member) && !member->is_copy && !member->owner)
 			return;
 		if (is_complete(search, member) && is_short_copy(generation, member) &&
 		    may_stand_in(search, generation, member, COPY_AGE_NS) &&

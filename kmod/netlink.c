@@ -36,6 +36,7 @@ static const struct nla_policy set_node_policy[] = {
 	[REB_A_PEER_MEMORY]	= { .type = NLA_U64 },
 	[REB_A_KEY_LIFETIME_MS]	= NLA_POLICY_MIN(NLA_U32, 100),
 	[REB_A_UPLINK]		= NLA_POLICY_NESTED(reb_uplink_policy),
+	[REB_A_RELAY_BACKUP]	= { .type = NLA_FLAG },
 };
 
 static const struct nla_policy attach_policy[] = {
@@ -53,6 +54,7 @@ static const struct nla_policy set_peer_policy[] = {
 	[REB_A_NAME]		= NAME_POLICY,
 	[REB_A_UPLINK]		= NLA_POLICY_NESTED(reb_uplink_policy),
 	[REB_A_NO_RELAY]	= { .type = NLA_FLAG },
+	[REB_A_RELAY_BACKUP]	= { .type = NLA_FLAG },
 };
 
 static const struct nla_policy set_routes_policy[] = {

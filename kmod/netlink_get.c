@@ -44,7 +44,8 @@ static int put_description(struct sk_buff *skb, u32 id, const struct reb_descrip
 	unsigned int i;
 
 	if (nla_put_u32(skb, REB_A_NODE, id) ||
-	    (description->name[0] && nla_put_string(skb, REB_A_NAME, description->name)))
+	    (description->name[0] && nla_put_string(skb, REB_A_NAME, description->name)) ||
+	    put_flag_if(skb, REB_A_RELAY_BACKUP, description->relay_backup))
 		return -EMSGSIZE;
 	for (i = 0; i < REB_UPLINKS_MAX; i++) {
 		const struct reb_uplink_spec *spec = &description->uplinks[i];

@@ -69,6 +69,7 @@ static int parse_description(struct genl_info *info, bool local,
 		return refuse(info, info->attrs[REB_A_NODE], "Nodes are numbered from 1 to 32767");
 	if (info->attrs[REB_A_NAME])
 		nla_strscpy(description->name, info->attrs[REB_A_NAME], sizeof(description->name));
+	description->relay_backup = info->attrs[REB_A_RELAY_BACKUP];
 	for_each_attr(attr, info, left) {
 		err = nla_type(attr) == REB_A_UPLINK ? parse_uplink(info, attr, local, description) : 0;
 		if (err)

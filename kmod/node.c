@@ -146,6 +146,7 @@ int reb_node_configure(struct reb_node *node, const struct reb_node_config *conf
 	WRITE_ONCE(node->peer_memory, config->peer_memory);
 	WRITE_ONCE(node->id, config->id);
 	reb_relay_set_rate(&node->relay, config->relay_rate);
+	WRITE_ONCE(node->relay.withheld, reb_relay_withheld(&node->description));
 	install_uplinks(node, wanted);
 	xa_for_each(&node->peers, id, peer) {
 		reb_peer_refresh(peer, NULL);

@@ -34,6 +34,7 @@
 struct reb_description {
 	char name[REB_NAME_MAX + 1];
 	struct reb_uplink_spec uplinks[REB_UPLINKS_MAX];
+	bool relay_backup;
 };
 
 struct reb_node_config {

@@ -174,7 +174,7 @@ static void take_relay_frame(struct arrival *arrival, struct reb_peer *peer, u8 
 	    inner->source != (forward ? cpu_to_be16(peer->id) : relay->node))
 		reb_node_count(arrival->node, drop_malformed);
 	else if (forward)
-		reb_relay_forward(peer, frames, packet->len, packet->encrypted);
+		reb_relay_forward(peer, frames, packet);
 	else if (take_packet(arrival, (u8 *)inner, packet->len - before, peer->id, packet) &&
 		 has_relay_frame(packet))
 		reb_node_count(arrival->node, drop_relay_target);

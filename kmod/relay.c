@@ -2,6 +2,7 @@
 /* A token bucket, with deficit round robin among the sources once it is empty. */
 
 #include "compat.h"
+#include "core/upkeep.h"
 #include "send.h"
 
 #define BURST_NS	(5 * NSEC_PER_MSEC)
@@ -119,17 +120,71 @@ static bool enqueue(struct reb_relay *relay, struct reb_relay_source *source,
 	return true;
 }
 
-void reb_relay_forward(struct reb_peer *peer, u8 *frames, unsigned int len, bool encrypted)
+u8 reb_relay_withheld(const struct reb_description *description)
+{
+	unsigned int id;
+	u8 uplinks = 0;
+
+	for (id = 0; id < REB_UPLINKS_MAX && !description->relay_backup; id++)
+		if (description->uplinks[id].backup)
+			uplinks |= BIT(id);
+	return uplinks;
+}
+
+/* Narrows the two uplinks to those of the best route left. False if only withheld ones work. */
+static bool avoid_withheld(struct reb_peer *via, int *local, int *remote)
+{
+	u8 ours = *local < 0 ? READ_ONCE(via->node->relay.withheld) : 0;
+	u8 theirs = *remote < 0 ? reb_relay_withheld(&via->description) : 0;
+	struct reb_session *session = &via->session->core;
+	bool passed_over = false;
+	unsigned int i;
+
+	for (i = 0; (ours || theirs) && i < session->route_count; i++) {
+		struct reb_route *route = session->ranking[i];
+		struct reb_path path = route->path;
+
+		if (path.relay || (*local >= 0 && path.local != *local) ||
+		    (*remote >= 0 && path.remote != *remote))
+			continue;
+		if (ours & BIT(path.local) || theirs & BIT(path.remote)) {
+			passed_over = true;
+		} else if (passed_over && route->state == REB_ROUTE_DOWN) {
+			reb_upkeep_probe_after(session, route, REB_HEARTBEAT_US);
+		} else {
+			*local = path.local;
+			*remote = path.remote;
+			return true;
+		}
+	}
+	return !passed_over;
+}
+
+bool reb_relay_carrier(struct reb_peer *via, int local, int remote, struct reb_packet *packet)
+{
+	bool allowed = !via->session || avoid_withheld(via, &local, &remote);
+
+	if (allowed && via->session && reb_session_carrier(&via->session->core, local, remote, packet))
+		return true;
+	if (!allowed && local < 0)
+		reb_node_count(via->node, drop_relay_backup);
+	else
+		reb_node_count(via->node, drop_no_path);
+	return false;
+}
+
+void reb_relay_forward(struct reb_peer *peer, u8 *frames, const struct reb_packet *packet)
 {
 	struct reb_frame *frame = (struct reb_frame *)frames;
 	struct reb_relay_frame *body = (struct reb_relay_frame *)(frame + 1);
 	struct reb_node *node = peer->node;
 	struct reb_carried carried = {
 		.node = node, .via = be16_to_cpu(body->node), .local = -1, .remote = body->uplink,
-		.encrypted = encrypted,
+		.encrypted = packet->encrypted,
 	};
 	struct reb_peer *target = reb_peer_find(node, carried.via);
 	struct reb_relay *relay = &node->relay;
+	unsigned int len = packet->len;
 	bool at_once = false;
 
 	if (!target || target == peer || target->self || body->uplink >= REB_UPLINKS_MAX) {
@@ -143,6 +198,8 @@ void reb_relay_forward(struct reb_peer *peer, u8 *frames, unsigned int len, bool
 	spin_lock(&relay->lock);
 	if (!relay->rate || peer->source.closed)
 		reb_node_count(node, drop_relay_off);
+	else if (READ_ONCE(relay->withheld) & BIT(packet->path.local))
+		reb_node_count(node, drop_relay_backup);
 	else if (list_empty(&relay->round) && spend(relay, len, ktime_get_ns()))
 		at_once = true;
 	else if (!enqueue(relay, &peer->source, &carried, frames, len))

@@ -6,6 +6,8 @@
 #include <linux/hrtimer.h>
 #include <linux/skbuff.h>
 
+struct reb_description;
+struct reb_packet;
 struct reb_peer;
 
 /* Part of a peer. */
@@ -25,6 +27,7 @@ struct reb_relay {
 	u32 bytes;		/* queued */
 	struct list_head round;	/* of the sources with a queue */
 	struct hrtimer timer;
+	u8 withheld;		/* reb_relay_withheld() of the node; read without the lock */
 };
 
 void reb_relay_init(struct reb_relay *relay);
@@ -34,7 +37,20 @@ void reb_relay_set_rate(struct reb_relay *relay, u64 rate);
 void reb_relay_source_init(struct reb_relay_source *source);
 void reb_relay_source_close(struct reb_relay *relay, struct reb_relay_source *source);
 
-/* Takes a well-formed FORWARD frame from @peer, and may change it. No peer's lock is held. */
-void reb_relay_forward(struct reb_peer *peer, u8 *frames, unsigned int len, bool encrypted);
+/* A bit for each uplink over which the node carries no traffic of others. */
+u8 reb_relay_withheld(const struct reb_description *description);
+
+/*
+ * Takes @packet from @peer, whose @frames are a well-formed FORWARD frame, and may
+ * change them. No peer's lock is held.
+ */
+void reb_relay_forward(struct reb_peer *peer, u8 *frames, const struct reb_packet *packet);
+
+/*
+ * As reb_session_carrier(), where a negative uplink is the relay's and stands for
+ * any that it does not withhold. Counts a failure. Between reb_peer_enter() and
+ * reb_peer_leave().
+ */
+bool reb_relay_carrier(struct reb_peer *via, int local, int remote, struct reb_packet *packet);
 
 #endif /* _REB_RELAY_H */

@@ -330,13 +330,11 @@ int reb_send_carried(const struct reb_carried *carried, const u8 *frames, unsign
 	}
 	reb_peer_enter(via, now);
 	session = via->session ? &via->session->core : NULL;
-	found = session && reb_session_carrier(session, carried->local, carried->remote, &packet);
+	found = reb_relay_carrier(via, carried->local, carried->remote, &packet);
 	if (found) {
 		reb_count(session, packets_sent);
 		reb_count_add(session, bytes_sent, REB_PACKET_OVERHEAD + len);
 		send_direct(via, &packet);
-	} else {
-		reb_node_count(carried->node, drop_no_path);
 	}
 	if (!session || !session->keyed || reb_session_deaf(session))
 		reb_peer_want(via, REB_WANT_RELAY, now);

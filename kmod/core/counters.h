@@ -61,7 +61,8 @@
 	X(drop_too_big)		/* for the local link; MTU probes are not counted */ \
 	X(drop_relay_off)							\
 	X(drop_relay_target)	/* not another configured node, or a second hop */ \
-	X(drop_relay_budget)
+	X(drop_relay_budget)							\
+	X(drop_relay_backup)	/* would come in or go out on a backup uplink */
 
 #define REB_COUNTER_ID(name) REB_COUNTER_##name,
 

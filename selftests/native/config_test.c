@@ -163,6 +163,7 @@ TEST(each_fault_in_nodes_gets_its_line_and_cause)
 		{ "sen5 - - - - - - - a:1 b:1", "more than 8 uplinks" },
 		{ "sen5 backup a:1", "must follow the uplink" },
 		{ "sen5 a:1 bakcup", "unknown word \"bakcup\"" },
+		{ "sen5 a:1 relay-backup no-relay", "contradict each other" },
 		{ "sen5 a:1 name=sen6", "reads as a node's identifier" },
 		{ "sen5 a:1 name=z\xc3\xbcrich", "use ASCII letters" },
 		{ "sen5 a:1 key=" HALF, "too short: 32 hexadecimal digits" },

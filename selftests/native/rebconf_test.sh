@@ -98,10 +98,11 @@ test_public_keys_go_on_their_lines_and_mix_with_pairwise_ones() {
 test_init_writes_files_that_check_accepts_and_replaces_none() {
 	mkdir c
 	echo '# a sample' > c/nodes.cfg
-	conf init --port 9 eng1=a.example,2001:db8::1,backup paris=0.0.0.0:8 sen1=192.0.2.1,no-relay
+	conf init --port 9 eng1=a.example,2001:db8::1,backup,relay-backup paris=0.0.0.0:8 \
+		sen1=192.0.2.1,no-relay
 	diff - c/nodes.cfg <<- END
 		# a sample
-		eng1 a.example:9 [2001:db8::1]:9 backup
+		eng1 a.example:9 [2001:db8::1]:9 backup relay-backup
 		sen2 0.0.0.0:8 name=paris
 		sen1 192.0.2.1:9 no-relay
 	END

@@ -234,6 +234,10 @@ static bool parse_word(struct parser *parser)
 		parser->node->no_relay = true;
 		return true;
 	}
+	if (!strcmp(word, "relay-backup")) {
+		parser->node->relay_backup = true;
+		return true;
+	}
 	if (!strcmp(word, "backup")) {
 		if (!previous)
 			return fail(parser, "\"backup\" must follow the uplink that it marks");
@@ -244,7 +248,7 @@ static bool parse_word(struct parser *parser)
 	if (config_word_is_key(word))
 		return fail(parser, "a key where an uplink should be; a public key is written key=HEX, and secret keys belong in keys_<node>.cfg");
 	if (strchr(word, '=') || !strpbrk(word, ".:"))
-		return fail(parser, "unknown word \"%.80s\": expected HOST:PORT, backup, name=, key= or no-relay",
+		return fail(parser, "unknown word \"%.80s\": expected HOST:PORT, backup, name=, key=, no-relay or relay-backup",
 			    word);
 	return parse_uplink(parser, word);
 }
@@ -294,6 +298,8 @@ static bool parse_line(struct parser *parser)
 		if (!parse_word(parser))
 			return false;
 	}
+	if (parser->node->no_relay && parser->node->relay_backup)
+		return fail(parser, "no-relay and relay-backup contradict each other; keep one");
 	return parser->node->uplink_count ||
 	       fail(parser, "%s has no address; give it one, as in 192.0.2.1:7000",
 		    node_id_str(parser->node->id));
@@ -395,6 +401,15 @@ const struct config_node *config_lookup(const struct config *config, const char 
 	return found ? config_find(config, (*found)->node) : NULL;
 }
 
+bool config_node_relays(const struct config_node *node)
+{
+	for (unsigned int i = 0; i < node->uplink_count && !node->no_relay; i++) {
+		if (!node->uplinks[i].backup || node->relay_backup)
+			return true;
+	}
+	return false;
+}
+
 struct uplink_text config_uplink_format(const struct config_uplink *uplink)
 {
 	struct uplink_text out;
@@ -424,4 +439,6 @@ void config_node_print(FILE *out, const struct config_node *node)
 		fprintf(out, " key=%s", config_public_key_str(node->public_key));
 	if (node->no_relay)
 		fputs(" no-relay", out);
+	if (node->relay_backup)
+		fputs(" relay-backup", out);
 }

@@ -31,6 +31,7 @@ struct config_node {
 	unsigned int line;
 	char name[REB_NAME_MAX + 1];	/* in lower case; empty if it has none */
 	bool no_relay;
+	bool relay_backup;
 	bool has_public_key;
 	uint8_t public_key[REB_KEY_LEN];
 	unsigned int uplink_count;	/* at least 1 */
@@ -56,6 +57,9 @@ void config_free(struct config *config);
 /* NULL if there is none. config_lookup() takes "sen4" or "paris", in any case. */
 const struct config_node *config_find(const struct config *config, uint32_t id);
 const struct config_node *config_lookup(const struct config *config, const char *name);
+
+/* Whether the node has an uplink over which it forwards for others. */
+bool config_node_relays(const struct config_node *node);
 
 /* Stores DIR/nodes.cfg in @path. */
 void config_path(char path[PATH_MAX], const char *dir);

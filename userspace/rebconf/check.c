@@ -32,8 +32,10 @@ static json_t *config_node_json(const struct config_node *node, const char *key)
 							 "address", config_uplink_str(uplink),
 							 "backup", uplink->backup));
 	}
-	json_object_update_new(object, json_pack("{si,so,sb,so,so}", "line", node->line,
-						 "uplinks", uplinks, "relays", !node->no_relay,
+	json_object_update_new(object, json_pack("{si,so,sb,sb,so,so}", "line", node->line,
+						 "uplinks", uplinks,
+						 "relays", config_node_relays(node),
+						 "relay_backup", node->relay_backup,
 						 "public_key", public_key, "key", json_text(key)));
 	return object;
 }

@@ -102,7 +102,8 @@ const struct verb verb_peer = {
 	.summary = "add, change or remove a node, at run time too",
 	.help = "add gives NODE a line in nodes.cfg, set replaces its line, and remove deletes\n"
 		"it, which ends its session at once. The WORDs are those of that line: uplinks,\n"
-		"backup, name=, key= and no-relay. A running rebd takes the change at once.\n"
+		"backup, name=, key=, no-relay and relay-backup. A running rebd takes the\n"
+		"change at once.\n"
 		"\n"
 		"      --config DIR     the folder (default: that of rebd, or " CONFIG_DIR_DEFAULT ")\n"
 		"      --key-file FILE  has the pairwise key, in hexadecimal; - is standard input\n"

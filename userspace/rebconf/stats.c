@@ -30,6 +30,7 @@ static const char *const causes[][2] = {
 	{ "drop_relay_off", "this node does not relay" },
 	{ "drop_relay_target", "to relay to an unknown node" },
 	{ "drop_relay_budget", "over the relay's rate" },
+	{ "drop_relay_backup", "to relay over a backup uplink" },
 };
 
 static const char *cause_of(const char *name)

@@ -32,7 +32,8 @@ void words_add_operand(struct words *words, const char *word, uint16_t port)
 	if (strchr(word, ':') && address_from_host(&address, word, port))
 		words_add(words, "[%s]:%u", word, port);
 	else if (strpbrk(last, ":= ") || !strcasecmp(word, "backup") ||
-		 !strcasecmp(word, "no-relay") || !strcmp(word, "-") || config_word_is_key(word))
+		 !strcasecmp(word, "no-relay") || !strcasecmp(word, "relay-backup") ||
+		 !strcmp(word, "-") || config_word_is_key(word))
 		words_add(words, "%s", word);
 	else
 		words_add(words, "%s:%u", word, port);

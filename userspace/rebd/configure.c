@@ -70,7 +70,7 @@ static bool same_uplink(const struct config_uplink *a, const struct config_uplin
 static bool same_line(const struct config_node *a, const struct config_node *b)
 {
 	if (a->uplink_count != b->uplink_count || a->no_relay != b->no_relay ||
-	    strcmp(a->name, b->name) != 0)
+	    a->relay_backup != b->relay_backup || strcmp(a->name, b->name) != 0)
 		return false;
 	for (unsigned int i = 0; i < a->uplink_count; i++) {
 		if (!same_uplink(&a->uplinks[i], &b->uplinks[i]))

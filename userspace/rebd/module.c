@@ -64,8 +64,8 @@ struct route route_from_module(const struct rebnl_route *route)
 	return result;
 }
 
-int module_set_node(struct rebd *rebd, const struct config_node *line,
-		    const struct uplinks *uplinks)
+static int set_node(struct rebd *rebd, const struct config_node *line,
+		    const struct uplinks *uplinks, bool relay_backup)
 {
 	struct nlmsghdr *request = start(rebd, REB_CMD_SET_NODE, line->id);
 	const struct options *options = &rebd->options;
@@ -82,21 +82,43 @@ int module_set_node(struct rebd *rebd, const struct config_node *line,
 	if (options->peer_memory != OPTION_DEFAULT)
 		mnl_attr_put_u64(request, REB_A_PEER_MEMORY, options->peer_memory);
 	mnl_attr_put_u32(request, REB_A_KEY_LIFETIME_MS, options->key_lifetime_ms);
+	if (relay_backup)
+		mnl_attr_put(request, REB_A_RELAY_BACKUP, 0, "");
 	return run(rebd);
 }
 
-int module_set_peer(struct peer *peer)
+/* A module up to 0.1.1 refuses RELAY_BACKUP, and always acts as if it were set. */
+int module_set_node(struct rebd *rebd, const struct config_node *line,
+		    const struct uplinks *uplinks)
+{
+	int err = set_node(rebd, line, uplinks, line->relay_backup);
+
+	return err == -EINVAL && line->relay_backup ? set_node(rebd, line, uplinks, false) : err;
+}
+
+static int set_peer(struct peer *peer, bool relay_backup)
 {
 	struct nlmsghdr *request = start(peer->rebd, REB_CMD_SET_PEER, peer->id);
 	const struct uplink *uplinks = peer->uplinks.items;
 
 	if (*peer->line->name)
 		mnl_attr_put_strz(request, REB_A_NAME, peer->line->name);
-	if (peer->line->no_relay)
+	if (!config_node_relays(peer->line))
 		mnl_attr_put(request, REB_A_NO_RELAY, 0, "");
+	if (relay_backup)
+		mnl_attr_put(request, REB_A_RELAY_BACKUP, 0, "");
 	for (unsigned int i = 0; i < peer->uplinks.count; i++)
 		put_uplink(request, &uplinks[i], uplink_addressable(&uplinks[i]));
-	return check(peer->rebd, peer->id, "configure it", run(peer->rebd));
+	return run(peer->rebd);
+}
+
+int module_set_peer(struct peer *peer)
+{
+	int err = set_peer(peer, peer->line->relay_backup);
+
+	if (err == -EINVAL && peer->line->relay_backup)
+		err = set_peer(peer, false);
+	return check(peer->rebd, peer->id, "configure it", err);
 }
 
 int module_get_peer(struct peer *peer, struct rebnl_peer *state)

@@ -54,7 +54,7 @@ void relays_configure(struct rebd *rebd)
 	free(list->ids);
 	*list = (struct relay_list){ .ids = zalloc(rebd->config->node_count * sizeof(uint16_t)) };
 	for_each_peer(rebd, peer) {
-		if (!peer->line->no_relay)
+		if (config_node_relays(peer->line))
 			list->ids[list->count++] = peer->id;
 	}
 }
@@ -85,7 +85,7 @@ void relays_advertise(struct peer *peer, struct offer *offer)
 		if (list->best[i] != peer->id)
 			offer->relays[count++] = list->best[i];
 	}
-	offer->all_relays = list->count - !peer->line->no_relay <= OFFER_RELAYS_MAX;
+	offer->all_relays = list->count - config_node_relays(peer->line) <= OFFER_RELAYS_MAX;
 }
 
 void relays_take_hints(struct peer *peer, const struct offer *offer)
@@ -99,14 +99,15 @@ static struct peer *find_relay(const struct peer *peer, uint16_t id)
 {
 	struct peer *relay = peer->rebd->peers[id];
 
-	return relay && relay != peer && !relay->line->no_relay ? relay : NULL;
+	return relay && relay != peer && config_node_relays(relay->line) ? relay : NULL;
 }
 
 static unsigned int list_routes(const struct peer *peer, const struct peer *relay,
 				struct route routes[UPLINK_PAIRS_MAX])
 {
 	return list_relayed_routes(routes, &peer->rebd->uplinks, &peer->uplinks, relay->id,
-				   uplinks_families(&relay->uplinks));
+				   relay->line->relay_backup ? uplinks_families(&relay->uplinks) :
+				   uplinks_primary_families(&relay->uplinks));
 }
 
 /* Puts first the route at @first, and then the one that shares least with it. */

@@ -41,6 +41,17 @@ unsigned int uplinks_families(const struct uplinks *uplinks)
 	return families;
 }
 
+unsigned int uplinks_primary_families(const struct uplinks *uplinks)
+{
+	unsigned int families = 0;
+
+	for (unsigned int i = 0; i < uplinks->count; i++) {
+		if (!uplinks->items[i].backup)
+			families |= uplink_families(&uplinks->items[i]);
+	}
+	return families;
+}
+
 /* Walks the table of pairs diagonal by diagonal. */
 static unsigned int list_pairs(struct route *routes, const struct uplinks *local,
 			       const struct uplinks *remote, uint16_t relay, unsigned int families,

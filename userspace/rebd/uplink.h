@@ -53,6 +53,9 @@ bool uplink_addressable(const struct uplink *uplink);
 unsigned int address_family_bit(const union address *address);
 unsigned int uplinks_families(const struct uplinks *uplinks);
 
+/* Likewise, of those that are no backup. */
+unsigned int uplinks_primary_families(const struct uplinks *uplinks);
+
 /* Every direct route. Neighbours in the list share no uplink where possible. */
 unsigned int list_direct_routes(struct route routes[UPLINK_PAIRS_MAX], const struct uplinks *local,
 				const struct uplinks *remote);

@@ -28,23 +28,24 @@
  * @REB_CMD_UNSPEC: unused
  * @REB_CMD_GET_NODE: replies with FAMILY, VERSION, CODER and COUNTER..., and
  *	once configured with NODE, [NAME], UPLINK..., RELAY_RATE, PEER_MEMORY,
- *	KEY_LIFETIME_MS and, while a daemon is attached, [CONTROL] and DAEMON.
+ *	KEY_LIFETIME_MS, [RELAY_BACKUP] and, while a daemon is attached,
+ *	[CONTROL] and DAEMON.
  * @REB_CMD_SET_NODE: NODE, [NAME], UPLINK..., [RELAY_RATE], [PEER_MEMORY],
- *	[KEY_LIFETIME_MS]. Describes the whole node: what is left out returns
- *	to its default. Applied whole or not at all. An uplink that stays is not
- *	disturbed, and its address need not be local yet. EBUSY if the
- *	namespace is another node.
+ *	[KEY_LIFETIME_MS], [RELAY_BACKUP]. Describes the whole node: what is
+ *	left out returns to its default. Applied whole or not at all. An uplink
+ *	that stays is not disturbed, and its address need not be local yet.
+ *	EBUSY if the namespace is another node.
  * @REB_CMD_DEL_NODE: removes the peers and uplinks. Channels end with ENETDOWN.
  * @REB_CMD_ATTACH: [CONTROL]. Makes this netlink socket the daemon's, until it
  *	closes. EBUSY if there is another.
  * @REB_CMD_GET_PEER: NODE or NAME, or a dump, which [SESSION] limits to peers
  *	with a session. Replies with NODE, [NAME], UPLINK..., INSTANCE, [WANT],
- *	CONTACT, SILENCE_MS, [NO_RELAY] and, if it has state for the peer,
- *	CHANNELS, MEMORY, ROUTE... and COUNTER...; with a key in use, also
- *	SESSION, SESSION_AGE_MS, KEY_AGE_MS, KEY_ID and KEY_TAG. The local node
- *	is not listed.
- * @REB_CMD_SET_PEER: NODE, [NAME], UPLINK..., [NO_RELAY]. Adds the peer or
- *	replaces its description, and leaves its session alone.
+ *	CONTACT, SILENCE_MS, [NO_RELAY], [RELAY_BACKUP] and, if it has state for
+ *	the peer, CHANNELS, MEMORY, ROUTE... and COUNTER...; with a key in use,
+ *	also SESSION, SESSION_AGE_MS, KEY_AGE_MS, KEY_ID and KEY_TAG. The local
+ *	node is not listed.
+ * @REB_CMD_SET_PEER: NODE, [NAME], UPLINK..., [NO_RELAY], [RELAY_BACKUP]. Adds
+ *	the peer or replaces its description, and leaves its session alone.
  * @REB_CMD_DEL_PEER: NODE. Its channels end with EHOSTUNREACH.
  * @REB_CMD_SET_ROUTES: NODE, ROUTE.... Replaces the peer's routes. Those that
  *	stay keep their measurements. The module probes them all and picks among
@@ -129,6 +130,7 @@ enum reb_attr {
 	REB_A_MEMORY,		/* u64: how much of PEER_MEMORY is promised */
 	REB_A_KEY_TAG,		/* u64: the daemon's own note on a key */
 	REB_A_CONTACT,		/* u32, enum reb_contact */
+	REB_A_RELAY_BACKUP,	/* flag: the node relays over its backup uplinks too */
 	__REB_A_MAX
 };
 

@@ -4,7 +4,7 @@ obj-m := reb.o
 
 reb-y := $(addprefix kmod/, main.o node.o peer.o key.o uplink.o endpoint.o send.o receive.o \
 	relay.o cpu.o page.o sock.o socket.o port.o message.o option.o netlink.o netlink_get.o \
-	netlink_set.o netlink_event.o)
+	netlink_set.o netlink_event.o spare.o)
 reb-y += $(addprefix kmod/core/, session.o ranking.o upkeep.o input.o output.o lane.o route.o \
 	congestion.o mtu.o channel.o control.o inbound.o reassembly.o outbound.o schedule.o \
 	plan.o buffer.o table.o rs.o gf.o)

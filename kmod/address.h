@@ -22,6 +22,14 @@ static inline __be16 reb_address_port(const union reb_address *address)
 	return address->family == AF_INET ? address->v4.sin_port : address->v6.sin6_port;
 }
 
+static inline void reb_address_set_port(union reb_address *address, __be16 port)
+{
+	if (address->family == AF_INET)
+		address->v4.sin_port = port;
+	else
+		address->v6.sin6_port = port;
+}
+
 static inline bool reb_address_is_any(const union reb_address *address)
 {
 	return address->family == AF_INET ? !address->v4.sin_addr.s_addr :

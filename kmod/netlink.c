@@ -16,11 +16,12 @@ const struct nla_policy reb_uplink_policy[REB_UPLINK_A_MAX + 1] = {
 	[REB_UPLINK_A_BACKUP]	= { .type = NLA_FLAG },
 };
 
-const struct nla_policy reb_route_policy[REB_ROUTE_A_ADDRESS + 1] = {
+const struct nla_policy reb_route_policy[REB_ROUTE_A_MAX + 1] = {
 	[REB_ROUTE_A_LOCAL]	= NLA_POLICY_MAX(NLA_U8, REB_UPLINKS_MAX - 1),
 	[REB_ROUTE_A_RELAY]	= NODE_POLICY,
 	[REB_ROUTE_A_REMOTE]	= NLA_POLICY_MAX(NLA_U8, REB_UPLINKS_MAX - 1),
 	[REB_ROUTE_A_ADDRESS]	= ADDRESS_POLICY,
+	[REB_ROUTE_A_SPARE_PORT] = { .type = NLA_U16 },
 };
 
 static const struct nla_policy empty_policy[REB_A_NODE + 1] = {};

@@ -10,7 +10,7 @@
 /* netlink.c */
 extern struct genl_family reb_genl_family;
 extern const struct nla_policy reb_uplink_policy[REB_UPLINK_A_MAX + 1];
-extern const struct nla_policy reb_route_policy[REB_ROUTE_A_ADDRESS + 1];
+extern const struct nla_policy reb_route_policy[REB_ROUTE_A_MAX + 1];
 
 int reb_netlink_register(void);
 void reb_netlink_unregister(void);
@@ -33,7 +33,8 @@ int reb_dump_channels(struct sk_buff *skb, struct netlink_callback *cb);
 
 /* These return nonzero if @skb is full. The first needs the peer's lock. */
 int reb_put_route(struct sk_buff *skb, const struct reb_peer *peer, const struct reb_route *route);
-int reb_put_path(struct sk_buff *skb, struct reb_path path, const union reb_address *address);
+int reb_put_path(struct sk_buff *skb, struct reb_path path, const union reb_address *address,
+		 __be16 spare_port);
 
 static inline int reb_put_u64(struct sk_buff *skb, int type, u64 value)
 {
@@ -45,6 +46,6 @@ void reb_netlink_want_key(struct reb_peer *peer);
 void reb_netlink_session_event(struct reb_peer *peer, enum reb_session_event event);
 void reb_netlink_route_event(struct reb_peer *peer, const struct reb_route *route);
 int reb_netlink_handshake(struct reb_peer *peer, u64 instance, struct reb_path path,
-			  const union reb_address *from, const void *payload, unsigned int len);
+			  const struct reb_flow *flow, const void *payload, unsigned int len);
 
 #endif /* _REB_NETLINK_H */

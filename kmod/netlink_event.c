@@ -80,8 +80,10 @@ void reb_netlink_want_key(struct reb_peer *peer)
 }
 
 int reb_netlink_handshake(struct reb_peer *peer, u64 instance, struct reb_path path,
-			  const union reb_address *from, const void *payload, unsigned int len)
+			  const struct reb_flow *flow, const void *payload, unsigned int len)
 {
+	struct reb_uplink *uplink = reb_node_uplink(peer->node, path.local);
+	__be16 port = reb_address_port(&flow->local);
 	u32 daemon = READ_ONCE(peer->node->daemon);
 	struct sk_buff *skb = daemon ? start(peer, REB_CMD_HANDSHAKE, len) : NULL;
 	struct nlattr *nest;
@@ -90,7 +92,8 @@ int reb_netlink_handshake(struct reb_peer *peer, u64 instance, struct reb_path p
 	if (!skb)
 		return -ENOBUFS;
 	nest = nla_nest_start(skb, REB_A_ROUTE);
-	full = !nest || reb_put_path(skb, path, from);
+	full = !nest || reb_put_path(skb, path, &flow->remote,
+				     uplink && reb_spare_exists(uplink, port) ? port : 0);
 	if (!full)
 		nla_nest_end(skb, nest);
 	return to_daemon(peer, daemon, skb, full || reb_put_u64(skb, REB_A_INSTANCE, instance) ||

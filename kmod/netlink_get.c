@@ -63,12 +63,16 @@ static int put_description(struct sk_buff *skb, u32 id, const struct reb_descrip
 	return 0;
 }
 
-int reb_put_path(struct sk_buff *skb, struct reb_path path, const union reb_address *address)
+int reb_put_path(struct sk_buff *skb, struct reb_path path, const union reb_address *address,
+		 __be16 spare_port)
 {
-	return nla_put_u8(skb, REB_ROUTE_A_LOCAL, path.local) ||
-	       nla_put_u8(skb, REB_ROUTE_A_REMOTE, path.remote) ||
-	       (path.relay ? nla_put_u32(skb, REB_ROUTE_A_RELAY, path.relay) :
-			     put_address(skb, REB_ROUTE_A_ADDRESS, address));
+	if (nla_put_u8(skb, REB_ROUTE_A_LOCAL, path.local) ||
+	    nla_put_u8(skb, REB_ROUTE_A_REMOTE, path.remote))
+		return -EMSGSIZE;
+	if (path.relay)
+		return nla_put_u32(skb, REB_ROUTE_A_RELAY, path.relay);
+	return put_address(skb, REB_ROUTE_A_ADDRESS, address) ||
+	       (spare_port && nla_put_u16(skb, REB_ROUTE_A_SPARE_PORT, ntohs(spare_port)));
 }
 
 int reb_put_route(struct sk_buff *skb, const struct reb_peer *peer, const struct reb_route *route)
@@ -76,7 +80,8 @@ int reb_put_route(struct sk_buff *skb, const struct reb_peer *peer, const struct
 	struct nlattr *nest = nla_nest_start(skb, REB_A_ROUTE);
 	bool in_use = reb_route_in_use(route, reb_now_us());
 
-	if (!nest || reb_put_path(skb, route->path, reb_endpoint_address(peer, route->path)) ||
+	if (!nest || reb_put_path(skb, route->path, reb_endpoint_address(peer, route->path),
+				  reb_endpoint_spare_port(peer, route->path)) ||
 	    nla_put_u32(skb, REB_ROUTE_A_STATE, route->state) ||
 	    put_flag_if(skb, REB_ROUTE_A_BACKUP, route->backup) ||
 	    put_flag_if(skb, REB_ROUTE_A_IN_USE, in_use) ||

@@ -78,9 +78,9 @@ static int parse_description(struct genl_info *info, bool local,
 	return id;
 }
 
+/* Of the local end of @flow, only a spare port is known, if anything. */
 static int parse_route(struct genl_info *info, const struct nlattr *nest,
-		       const struct reb_peer *peer, struct reb_path *path,
-		       union reb_address *address)
+		       const struct reb_peer *peer, struct reb_path *path, struct reb_flow *flow)
 {
 	struct nlattr *attrs[ARRAY_SIZE(reb_route_policy)];
 	u32 relay = 0;
@@ -100,7 +100,13 @@ static int parse_route(struct genl_info *info, const struct nlattr *nest,
 		.relay = relay, .local = nla_get_u8(attrs[REB_ROUTE_A_LOCAL]),
 		.remote = nla_get_u8(attrs[REB_ROUTE_A_REMOTE]),
 	};
-	return parse_address(info, attrs[REB_ROUTE_A_ADDRESS], address);
+	memset(flow, 0, sizeof(*flow));
+	err = parse_address(info, attrs[REB_ROUTE_A_ADDRESS], &flow->remote);
+	if (attrs[REB_ROUTE_A_SPARE_PORT]) {
+		flow->local.family = flow->remote.family;
+		reb_address_set_port(&flow->local, htons(nla_get_u16(attrs[REB_ROUTE_A_SPARE_PORT])));
+	}
+	return err;
 }
 
 int reb_set_node(struct reb_node *node, struct genl_info *info)
@@ -186,14 +192,14 @@ int reb_set_routes(struct reb_node *node, struct genl_info *info)
 	if (IS_ERR(peer))
 		return PTR_ERR(peer);
 	for_each_attr(attr, info, left) {
-		union reb_address address;
+		struct reb_flow flow;
 		struct reb_path path;
 
 		if (nla_type(attr) != REB_A_ROUTE)
 			continue;
 		if (count == REB_ROUTES_MAX)
 			return refuse(info, attr, "A peer has at most 16 routes");
-		err = parse_route(info, attr, peer, &path, &address);
+		err = parse_route(info, attr, peer, &path, &flow);
 		if (err)
 			return err;
 		specs[count++] = reb_peer_route_spec(peer, path);
@@ -242,18 +248,17 @@ static struct reb_key *make_key(struct reb_node *node, struct genl_info *info)
 
 /* The handshake came along @path, so that is where the first packet under its key goes. */
 static void follow_handshake(struct reb_peer *peer, struct reb_path path,
-			     const union reb_address *address, bool confirmed)
+			     const struct reb_flow *flow, bool confirmed)
 {
 	struct reb_route_spec spec = reb_peer_route_spec(peer, path);
 	struct reb_session *session = &peer->session->core;
 	struct reb_route *route = reb_session_find_route(session, path);
-	struct reb_flow flow = { .remote = *address };
 
 	/* A handshake message can be copied and raced, so it moves no route that works. */
-	if (address->family && !path.relay &&
+	if (flow->remote.family && !path.relay &&
 	    (!route || route->state != REB_ROUTE_UP ||
 	     session->now - session->heard_us > REB_SECOND))
-		reb_endpoint_learn(peer, path, &flow);
+		reb_endpoint_learn(peer, path, flow);
 	if (!route && reb_session_add_route(session, &spec))
 		route = reb_session_find_route(session, path);
 	if (route && confirmed)
@@ -261,7 +266,7 @@ static void follow_handshake(struct reb_peer *peer, struct reb_path path,
 }
 
 static int install_key(struct reb_peer *peer, struct reb_key *key, struct genl_info *info,
-		       const struct reb_path *path, const union reb_address *address)
+		       const struct reb_path *path, const struct reb_flow *flow)
 {
 	bool confirmed = info->attrs[REB_A_CONFIRMED];
 	struct reb_session *session;
@@ -279,7 +284,7 @@ static int install_key(struct reb_peer *peer, struct reb_key *key, struct genl_i
 		return -ENOMEM;
 	reb_key_install(peer, key);
 	if (path)
-		follow_handshake(peer, *path, address, confirmed);
+		follow_handshake(peer, *path, flow, confirmed);
 	if (confirmed) {
 		reb_key_confirm(peer, key);
 		if (session->route_count)
@@ -292,7 +297,7 @@ static int new_key(struct reb_node *node, struct genl_info *info)
 {
 	struct reb_peer *peer = reb_netlink_peer(node, info);
 	struct nlattr *route = info->attrs[REB_A_ROUTE];
-	union reb_address address;
+	struct reb_flow flow;
 	struct reb_path path;
 	struct reb_key *key;
 	int err;
@@ -304,7 +309,7 @@ static int new_key(struct reb_node *node, struct genl_info *info)
 	    GENL_REQ_ATTR_CHECK(info, REB_A_INSTANCE) ||
 	    GENL_REQ_ATTR_CHECK(info, REB_A_PEER_INSTANCE))
 		return -EINVAL;
-	err = route ? parse_route(info, route, peer, &path, &address) : 0;
+	err = route ? parse_route(info, route, peer, &path, &flow) : 0;
 	if (err)
 		return err;
 	key = make_key(node, info);
@@ -312,7 +317,7 @@ static int new_key(struct reb_node *node, struct genl_info *info)
 		return PTR_ERR(key);
 
 	reb_peer_enter(peer, key->created_us);
-	err = install_key(peer, key, info, route ? &path : NULL, &address);
+	err = install_key(peer, key, info, route ? &path : NULL, &flow);
 	reb_peer_leave(peer);
 	if (err)
 		reb_key_free(key);
@@ -341,23 +346,40 @@ int reb_del_session(struct reb_node *node, struct genl_info *info)
 	return 0;
 }
 
+static void copy_from_spare(struct reb_peer *peer, struct reb_path path, const union reb_address *to,
+			    const struct nlattr *payload)
+{
+	__be16 port;
+
+	spin_lock_bh(&peer->lock);
+	port = reb_endpoint_call(peer, path, to);
+	spin_unlock_bh(&peer->lock);
+	if (port)
+		reb_send_handshake(peer, path, to, port, nla_data(payload), nla_len(payload));
+}
+
 int reb_handshake(struct reb_node *node, struct genl_info *info)
 {
 	struct reb_peer *peer = reb_netlink_peer(node, info);
 	struct nlattr *payload = info->attrs[REB_A_PAYLOAD];
-	union reb_address address;
+	const union reb_address *to;
+	struct reb_flow flow;
 	struct reb_path path;
+	__be16 port;
 	int err;
 
 	if (IS_ERR(peer))
 		return PTR_ERR(peer);
 	if (GENL_REQ_ATTR_CHECK(info, REB_A_ROUTE) || GENL_REQ_ATTR_CHECK(info, REB_A_PAYLOAD))
 		return -EINVAL;
-	err = parse_route(info, info->attrs[REB_A_ROUTE], peer, &path, &address);
+	err = parse_route(info, info->attrs[REB_A_ROUTE], peer, &path, &flow);
 	if (err)
 		return err;
-	err = reb_send_handshake(peer, path, address.family ? &address : NULL, nla_data(payload),
-				 nla_len(payload));
+	to = flow.remote.family ? &flow.remote : NULL;
+	port = reb_address_port(&flow.local);
+	err = reb_send_handshake(peer, path, to, port, nla_data(payload), nla_len(payload));
+	if (!err && !path.relay && !port)
+		copy_from_spare(peer, path, to, payload);
 	if (err == -ENOTCONN)
 		GENL_SET_ERR_MSG(info, "No session with the relay yet");
 	else if (err == -ENETUNREACH)

@@ -5,11 +5,6 @@
 
 unsigned int reb_net_id __read_mostly;
 
-static struct reb_uplink *uplink_at(struct reb_node *node, unsigned int id)
-{
-	return rcu_dereference_protected(node->uplinks[id], lockdep_is_held(&node->config_lock));
-}
-
 static bool among(const struct reb_uplink *uplink, struct reb_uplink *const *set)
 {
 	unsigned int id;
@@ -27,7 +22,7 @@ static void install_uplinks(struct reb_node *node, struct reb_uplink *const *wan
 	unsigned int id;
 
 	for (id = 0; id < REB_UPLINKS_MAX; id++) {
-		old[id] = uplink_at(node, id);
+		old[id] = reb_node_uplink(node, id);
 		if (wanted[id])
 			WRITE_ONCE(wanted[id]->id, id);
 		rcu_assign_pointer(node->uplinks[id], wanted[id]);
@@ -42,8 +37,9 @@ static struct reb_uplink *uplink_with(struct reb_node *node, const union reb_add
 	unsigned int id;
 
 	for (id = 0; id < REB_UPLINKS_MAX; id++)
-		if (uplink_at(node, id) && reb_address_equal(&uplink_at(node, id)->address, address))
-			return uplink_at(node, id);
+		if (reb_node_uplink(node, id) &&
+		    reb_address_equal(&reb_node_uplink(node, id)->address, address))
+			return reb_node_uplink(node, id);
 	return NULL;
 }
 
@@ -70,7 +66,7 @@ static struct reb_uplink *open_uplink(struct reb_node *node,
 	unsigned int i;
 
 	for (i = 0; i < REB_UPLINKS_MAX; i++) {
-		uplink = uplink_at(node, i);
+		uplink = reb_node_uplink(node, i);
 		if (uplink && reb_address_overlap(&uplink->address, address) &&
 		    !is_listed(description, &uplink->address)) {
 			reb_uplink_yield(uplink, true);
@@ -79,7 +75,7 @@ static struct reb_uplink *open_uplink(struct reb_node *node,
 	}
 	uplink = reb_uplink_open(node, id, address, in_the_way);
 	for_each_set_bit(i, &in_the_way, REB_UPLINKS_MAX)
-		reb_uplink_yield(uplink_at(node, i), false);
+		reb_uplink_yield(reb_node_uplink(node, i), false);
 	return uplink;
 }
 
@@ -182,6 +178,7 @@ static int __net_init node_init(struct net *net)
 		return -ENOMEM;
 	node->net = net;
 	mutex_init(&node->config_lock);
+	INIT_DELAYED_WORK(&node->spare_work, reb_spare_work);
 	/* lockdep takes the three for one class, so all are locked alike. */
 	xa_init_flags(&node->peers, XA_FLAGS_LOCK_BH | XA_FLAGS_ACCOUNT);
 	xa_init_flags(&node->ports, XA_FLAGS_ALLOC | XA_FLAGS_LOCK_BH | XA_FLAGS_ACCOUNT);
@@ -204,6 +201,7 @@ static void __net_exit node_exit(struct net *net)
 {
 	struct reb_node *node = reb_node_of(net);
 
+	cancel_delayed_work_sync(&node->spare_work);
 	reb_relay_destroy(&node->relay);
 	WARN_ON_ONCE(!xa_empty(&node->sockets));
 	xa_destroy(&node->sockets);

@@ -59,6 +59,7 @@ struct reb_node {
 	u64 peer_memory;
 	struct reb_description description;
 	struct reb_uplink __rcu *uplinks[REB_UPLINKS_MAX];
+	struct delayed_work spare_work;
 	struct xarray peers;		/* by id; the node is its own peer too */
 	u32 daemon;			/* its netlink port, or 0 */
 	char control[REB_CONTROL_MAX + 1];
@@ -79,6 +80,12 @@ extern const char *reb_coder;
 static inline struct reb_node *reb_node_of(const struct net *net)
 {
 	return net_generic(net, reb_net_id);
+}
+
+/* Under RCU or config_lock. */
+static inline struct reb_uplink *reb_node_uplink(struct reb_node *node, unsigned int id)
+{
+	return rcu_dereference_check(node->uplinks[id], lockdep_is_held(&node->config_lock));
 }
 
 #define reb_node_count_add(node, name, n) \

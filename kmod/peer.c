@@ -358,5 +358,7 @@ void reb_host_route_changed(struct reb_session *core, const struct reb_route *ro
 		return;
 	if (route->state == REB_ROUTE_DOWN && !route->path.relay)
 		reb_endpoint_doubt(peer, route->path);
+	else if (!route->path.relay)
+		reb_endpoint_trust(peer, route->path);
 	reb_netlink_route_event(peer, route);
 }

@@ -41,6 +41,8 @@ struct reb_peer {
 	u8 backup_uplinks;		/* a bit for each of the node's */
 	u8 contact;			/* enum reb_contact */
 	u64 heard_us;			/* as of the last session's end; at first, when it was added */
+	u64 calling_us;			/* the first and last of a run of unanswered handshakes */
+	u64 called_us;
 	u64 want_us;
 	u64 instance;
 	u64 handshake_us;		/* how far handshakes have used up their rate */

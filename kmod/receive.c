@@ -61,7 +61,7 @@ static void take_handshake(struct arrival *arrival, struct reb_peer *peer, struc
 
 	if (!allowed)
 		reb_node_count(arrival->node, drop_handshake_rate);
-	else if (reb_netlink_handshake(peer, instance, path, &arrival->flow.remote, payload, len))
+	else if (reb_netlink_handshake(peer, instance, path, &arrival->flow, payload, len))
 		reb_node_count(arrival->node, drop_no_daemon);
 	else
 		reb_node_count(arrival->node, handshakes_received);

@@ -146,6 +146,7 @@ static bool joins_batch(const struct sender *sender, const struct reb_endpoint *
 	struct sk_buff *skb = sender->batch;
 
 	return skb && sender->batch_endpoint == endpoint && size <= cb_of(skb)->size &&
+	       cb_of(skb)->local_port == reb_address_port(&endpoint->flow.local) &&
 	       skb->len + size <= BATCH_BYTES && cb_of(skb)->packets < BATCH_PACKETS &&
 	       skb_shinfo(skb)->nr_frags < MAX_SKB_FRAGS;
 }
@@ -356,12 +357,13 @@ static void put_handshake(struct sk_buff *skb, const struct reb_peer *peer, stru
 }
 
 static int handshake_direct(struct reb_peer *peer, struct reb_path path,
-			    const union reb_address *to, const void *payload, unsigned int len)
+			    const union reb_address *to, __be16 spare_port, const void *payload,
+			    unsigned int len)
 {
 	struct reb_uplink *uplink = rcu_dereference(peer->node->uplinks[path.local]);
 	unsigned int size = sizeof(struct reb_header) + len;
 	struct reb_flow flow = { .remote = *to };
-	struct dst_entry *dst = uplink ? reb_flow_route(uplink, &flow) : NULL;
+	struct dst_entry *dst = uplink ? reb_flow_route(uplink, &flow, spare_port) : NULL;
 	struct sk_buff *skb;
 
 	if (!dst) {
@@ -378,8 +380,8 @@ static int handshake_direct(struct reb_peer *peer, struct reb_path path,
 }
 
 /* Either the address as heard or the one configured may be out of date. */
-static int handshake_guessing(struct reb_peer *peer, struct reb_path path, const void *payload,
-			      unsigned int len)
+static int handshake_guessing(struct reb_peer *peer, struct reb_path path, __be16 spare_port,
+			      const void *payload, unsigned int len)
 {
 	const union reb_address *configured = &peer->description.uplinks[path.remote].address;
 	union reb_address guess;
@@ -388,10 +390,10 @@ static int handshake_guessing(struct reb_peer *peer, struct reb_path path, const
 	spin_lock(&peer->lock);
 	guess = *reb_endpoint_address(peer, path);
 	spin_unlock(&peer->lock);
-	err = handshake_direct(peer, path, &guess, payload, len);
+	err = handshake_direct(peer, path, &guess, spare_port, payload, len);
 	if (configured->family && !reb_address_is_any(configured) &&
 	    !reb_address_equal(configured, &guess) &&
-	    !handshake_direct(peer, path, configured, payload, len))
+	    !handshake_direct(peer, path, configured, spare_port, payload, len))
 		err = 0;
 	return err;
 }
@@ -411,7 +413,7 @@ static int handshake_relayed(struct reb_peer *peer, struct reb_path path, const 
 }
 
 int reb_send_handshake(struct reb_peer *peer, struct reb_path path, const union reb_address *to,
-		       const void *payload, unsigned int len)
+		       __be16 spare_port, const void *payload, unsigned int len)
 {
 	int err;
 
@@ -420,9 +422,9 @@ int reb_send_handshake(struct reb_peer *peer, struct reb_path path, const union 
 	if (path.relay)
 		err = handshake_relayed(peer, path, payload, len);
 	else if (to)
-		err = handshake_direct(peer, path, to, payload, len);
+		err = handshake_direct(peer, path, to, spare_port, payload, len);
 	else
-		err = handshake_guessing(peer, path, payload, len);
+		err = handshake_guessing(peer, path, spare_port, payload, len);
 	if (!err)
 		reb_node_count(peer->node, handshakes_sent);
 	local_bh_enable();

@@ -31,9 +31,12 @@ void reb_send_flush(void);
  */
 int reb_send_carried(const struct reb_carried *carried, const u8 *frames, unsigned int len);
 
-/* From process context. @to overrides the address of a direct @path unless it is NULL. */
+/*
+ * From process context. On a direct @path, @to overrides the peer's address unless it
+ * is NULL, and @spare_port our own port unless it is 0.
+ */
 int reb_send_handshake(struct reb_peer *peer, struct reb_path path, const union reb_address *to,
-		       const void *payload, unsigned int len);
+		       __be16 spare_port, const void *payload, unsigned int len);
 
 int reb_send_init(void);
 void reb_send_exit(void);

@@ -61,35 +61,70 @@ static int set_options(struct socket *socket, sa_family_t family)
 	       set_option(socket, SOL_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_INTERFACE);
 }
 
-static int add_socket(struct reb_uplink *uplink, int cpu, bool overlap)
+static struct socket *create_socket(struct reb_uplink *uplink)
 {
-	union reb_address bound = uplink->address;
 	struct socket *socket;
 	struct sock *sk;
 	int err;
 
-	err = sock_create_kern(uplink->node->net, bound.family, SOCK_DGRAM, IPPROTO_UDP, &socket);
+	err = sock_create_kern(uplink->node->net, uplink->address.family, SOCK_DGRAM, IPPROTO_UDP,
+			       &socket);
 	if (err)
-		return err;
-	uplink->sockets[uplink->socket_count++] = socket;
-
+		return ERR_PTR(err);
 	sk = socket->sk;
 	sk->sk_allocation = GFP_ATOMIC;
 	sk->sk_rcvbuf = RECEIVE_BUFFER;
-	if (overlap)
-		sock_set_reuseaddr(sk);
 #ifdef CONFIG_NET_RX_BUSY_POLL
 	sk->sk_ll_usec = 0;
 #endif
 	sk->sk_data_ready = data_ready;
 	rcu_assign_sk_user_data(sk, uplink);
+	return socket;
+}
+
+static int bind_socket(struct socket *socket, union reb_address address)
+{
+	return set_options(socket, address.family) ?:
+	       kernel_bind(socket, (struct sockaddr_unsized *)&address, reb_address_len(&address));
+}
+
+static int add_socket(struct reb_uplink *uplink, int cpu, bool overlap)
+{
+	struct socket *socket = create_socket(uplink);
+	int err = 0;
+
+	if (IS_ERR(socket))
+		return PTR_ERR(socket);
+	uplink->sockets[uplink->socket_count++] = socket;
+	if (overlap)
+		sock_set_reuseaddr(socket->sk);
 	/* The first is bound before it shares its port, so that a taken port is an error. */
 	if (uplink->socket_count > 1)
 		err = set_option(uplink->sockets[0], SOL_SOCKET, SO_REUSEPORT, 1) ?:
 		      set_option(socket, SOL_SOCKET, SO_REUSEPORT, 1);
 	return err ?: set_option(socket, SOL_SOCKET, SO_INCOMING_CPU, cpu) ?:
-	       set_options(socket, bound.family) ?:
-	       kernel_bind(socket, (struct sockaddr_unsized *)&bound, reb_address_len(&bound));
+	       bind_socket(socket, uplink->address);
+}
+
+struct socket *reb_uplink_open_spare(struct reb_uplink *uplink)
+{
+	struct socket *socket = create_socket(uplink);
+	union reb_address address = uplink->address;
+
+	if (IS_ERR(socket))
+		return NULL;
+	reb_address_set_port(&address, 0);
+	if (!bind_socket(socket, address))
+		return socket;
+	sock_release(socket);
+	return NULL;
+}
+
+void reb_uplink_close_spare(struct socket *socket)
+{
+	rcu_assign_sk_user_data(socket->sk, NULL);
+	synchronize_net();
+	sock_release(socket);
 }
 
 /* Not SO_REUSEPORT: with that, bind() stops at our socket and overlooks another program's. */
@@ -134,5 +169,8 @@ void reb_uplink_close(struct reb_uplink *uplink)
 	synchronize_net();
 	for (i = 0; i < uplink->socket_count; i++)
 		sock_release(uplink->sockets[i]);
+	for (i = 0; i < REB_SPARES; i++)
+		if (uplink->spares[i].socket)
+			reb_uplink_close_spare(uplink->spares[i].socket);
 	kfree(uplink);
 }

@@ -6,6 +6,7 @@
 #include <linux/net.h>
 
 #include "address.h"
+#include "spare.h"
 
 #define REB_UPLINK_SOCKETS 64	/* further CPUs share these */
 
@@ -23,6 +24,9 @@ struct reb_uplink {
 	u8 id;
 	u8 socket_count;
 	struct socket *sockets[REB_UPLINK_SOCKETS];	/* one for each CPU */
+	struct reb_spare spares[REB_SPARES];
+	u8 newest_spare;
+	bool spare_wanted;
 };
 
 /* For routing and sending, which take none of its locks. */
@@ -40,5 +44,9 @@ void reb_uplink_yield(struct reb_uplink *uplink, bool yield);
 
 /* Waits for the packets that still use it. */
 void reb_uplink_close(struct reb_uplink *uplink);
+
+/* Another socket on the uplink's address, with any port; NULL if that fails. */
+struct socket *reb_uplink_open_spare(struct reb_uplink *uplink);
+void reb_uplink_close_spare(struct socket *socket);
 
 #endif /* _REB_UPLINK_H */

@@ -94,6 +94,8 @@ void rebnl_put_route(struct nlmsghdr *request, const struct rebnl_route *route)
 	if (route->relay)
 		mnl_attr_put_u32(request, REB_ROUTE_A_RELAY, route->relay);
 	put_address(request, REB_ROUTE_A_ADDRESS, &route->address);
+	if (route->spare_port)
+		mnl_attr_put_u16(request, REB_ROUTE_A_SPARE_PORT, route->spare_port);
 	mnl_attr_nest_end(request, nest);
 }
 

@@ -30,6 +30,7 @@ struct rebnl_route {
 	uint8_t remote;
 	uint32_t relay;		/* 0 on a direct route */
 	union address address;
+	uint16_t spare_port;	/* 0 at the uplink's own port */
 	uint32_t state;		/* enum reb_route_state */
 	bool backup;
 	bool in_use;

@@ -48,6 +48,7 @@ static const struct field route_fields[] = {
 	[REB_ROUTE_A_PACKETS_ACKED]	= FIELD(NUMBER, rebnl_route, packets_acked),
 	[REB_ROUTE_A_PACKETS_LOST]	= FIELD(NUMBER, rebnl_route, packets_lost),
 	[REB_ROUTE_A_BYTES_SENT]	= FIELD(NUMBER, rebnl_route, bytes_sent),
+	[REB_ROUTE_A_SPARE_PORT]	= FIELD(NUMBER, rebnl_route, spare_port),
 };
 
 static const struct field counter_fields[] = {

@@ -118,6 +118,8 @@ json_t *route_json(const struct overlay *overlay, const struct rebnl_peer *peer,
 						 "packets_acked", route->packets_acked,
 						 "packets_lost", route->packets_lost,
 						 "bytes_sent", route->bytes_sent));
+	json_object_set_new(object, "spare_port",
+			    route->spare_port ? json_integer(route->spare_port) : json_null());
 	return object;
 }
 

@@ -34,12 +34,13 @@ static void put_uplink(struct nlmsghdr *request, const struct uplink *uplink, bo
 }
 
 static void put_route(struct nlmsghdr *request, const struct route *route,
-		      const union address *address)
+		      const union address *address, uint16_t spare_port)
 {
 	struct rebnl_route described = {
 		.local = route->local,
 		.remote = route->remote,
 		.relay = route->relay,
+		.spare_port = spare_port,
 	};
 
 	if (address)
@@ -138,7 +139,7 @@ int module_set_routes(struct peer *peer, const struct route *routes, unsigned in
 	struct nlmsghdr *request = start(peer->rebd, REB_CMD_SET_ROUTES, peer->id);
 
 	for (unsigned int i = 0; i < count; i++)
-		put_route(request, &routes[i], NULL);
+		put_route(request, &routes[i], NULL, 0);
 	return check(peer->rebd, peer->id, "set its routes", run(peer->rebd));
 }
 
@@ -166,13 +167,13 @@ int module_new_key(struct peer *peer, const struct session_key *key,
 	return check(peer->rebd, peer->id, "install a key", err);
 }
 
-int module_send(struct peer *peer, const struct route *route, const union address *address,
-		const struct sealed_message *message)
+static int send_from(struct peer *peer, const struct route *route, const union address *address,
+		     uint16_t spare_port, const struct sealed_message *message)
 {
 	struct nlmsghdr *request = start(peer->rebd, REB_CMD_HANDSHAKE, peer->id);
 	int err;
 
-	put_route(request, route, address);
+	put_route(request, route, address, spare_port);
 	mnl_attr_put(request, REB_A_PAYLOAD, message->len, message->data);
 
 	/* A route that cannot be used is as good as one that loses packets. */
@@ -184,10 +185,17 @@ int module_send(struct peer *peer, const struct route *route, const union addres
 	return err;
 }
 
+int module_send(struct peer *peer, const struct route *route, const union address *address,
+		const struct sealed_message *message)
+{
+	return send_from(peer, route, address, 0, message);
+}
+
 int module_reply(struct peer *peer, const struct rebnl_event *event,
 		 const struct sealed_message *message)
 {
 	struct route route = route_from_module(&event->route);
 
-	return module_send(peer, &route, route.relay ? NULL : &event->route.address, message);
+	return send_from(peer, &route, route.relay ? NULL : &event->route.address,
+			 event->route.spare_port, message);
 }

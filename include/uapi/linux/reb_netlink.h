@@ -151,7 +151,11 @@ enum reb_uplink_attr {
 
 #define REB_UPLINK_A_MAX (__REB_UPLINK_A_MAX - 1)
 
-/* LOCAL, RELAY and REMOTE name a route. The attributes after ADDRESS are read only. */
+/*
+ * LOCAL, RELAY and REMOTE name a route. STATE to BYTES_SENT are read only.
+ * SPARE_PORT is there if the peer was heard at a port that the module opened to
+ * get past a stale NAT mapping. Pass it back with an answer or a key.
+ */
 enum reb_route_attr {
 	REB_ROUTE_A_UNSPEC,
 	REB_ROUTE_A_LOCAL,		/* u8: our uplink */
@@ -171,6 +175,7 @@ enum reb_route_attr {
 	REB_ROUTE_A_PACKETS_ACKED,	/* u64 */
 	REB_ROUTE_A_PACKETS_LOST,	/* u64 */
 	REB_ROUTE_A_BYTES_SENT,		/* u64 */
+	REB_ROUTE_A_SPARE_PORT,		/* u16: ours, in place of the uplink's own */
 	__REB_ROUTE_A_MAX
 };
 

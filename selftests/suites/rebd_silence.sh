@@ -60,6 +60,18 @@ test_a_dark_site_is_reported_until_it_returns_and_an_idle_one_is_not() {
 	in_node eng1 rebconf doctor --timeout 1s
 }
 
+test_a_lost_site_that_boots_with_nothing_to_send_is_heard_again() {
+	start_sites
+	connects sen1 eng1
+	cut_uplink 2
+	stop_rebd sen1
+	sleep 200
+	wait_for 30 lacks_session eng1 sen1
+	heal
+	start_rebd sen1 --reset
+	wait_for 10 has_session eng1 sen1
+}
+
 test_after_a_reset_a_peer_shows_as_unheard_until_it_calls() {
 	start_sites
 	connects sen1 eng1

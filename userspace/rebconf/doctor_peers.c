@@ -53,7 +53,8 @@ static void report_no_session(struct doctor *doctor, const struct rebnl_peer *pe
 		report_mismatch(doctor, name, view);
 	else if (!has_address(peer))
 		doctor_report(doctor, SEVERITY_NOTE, "peer",
-			      "%s has no known address, and has not called us", name);
+			      "%s has no known address, and has %s", name,
+			      rebnl_peer_heard(peer) ? "no session" : "not called us");
 	else if (probed)
 		doctor_report(doctor, SEVERITY_ERROR, "no-answer",
 			      "%s does not answer at %s\nIts rebd is down, a firewall blocks the UDP port at either end, or it has another key or no line for us. Run rebconf doctor there.",

@@ -3,6 +3,7 @@
 #include "rebd/greeting.h"
 #include "rebd/loop.h"
 #include "rebd/module.h"
+#include "rebd/recall.h"
 
 /* 1,000 peers a second. */
 #define BATCH_PEERS		20
@@ -93,7 +94,9 @@ void greeting_receive(struct peer *peer, const struct message *message,
 	struct sealed_message sealed;
 
 	if (message->type == MESSAGE_GREETING) {
-		if (peer->session.up && message_seal(&sealed, &peer->credentials, &reminder))
+		/* One that was lost may have no address at which we could call it. */
+		if ((peer->session.up || recall_pending(peer)) &&
+		    message_seal(&sealed, &peer->credentials, &reminder))
 			module_reply(peer, event, &sealed);
 	} else if (message->id == rebd->greeter.id && is_greeting(rebd) && !peer->session.up &&
 		   !peer->attempt.running) {

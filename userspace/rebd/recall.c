@@ -45,3 +45,8 @@ void recall_start(struct peer *peer)
 	recall->calls = 0;
 	schedule(recall);
 }
+
+bool recall_pending(const struct peer *peer)
+{
+	return peer->recall.timer && evtimer_pending(peer->recall.timer, NULL);
+}

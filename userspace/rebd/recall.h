@@ -10,5 +10,6 @@
 
 /* They stop once the peer has a session. */
 void recall_start(struct peer *peer);
+bool recall_pending(const struct peer *peer);
 
 #endif

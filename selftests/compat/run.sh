@@ -11,7 +11,7 @@ set -u
 
 here=$(dirname "$(readlink -f "$0")")
 tree=$O/compat/$REB_RELEASE
-[ $# -gt 0 ] || set -- frozen mixed upgrade socket message option netlink libreb
+[ $# -gt 0 ] || set -- frozen mixed uplinks upgrade socket message option netlink libreb
 
 # Into the guest's memory, for the reason that guest/init.sh gives.
 touch -c "$tree"/build/bin/* "$tree/build/selftests/bin/inspect" "$O/compat/use_twin.so"

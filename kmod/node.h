@@ -5,12 +5,13 @@
  * The lock order of the module:
  *
  *	node->config_lock, or a socket's lock_sock()	both may sleep
- *	  peer->lock					never two at once
- *	    node->ports or node->sockets (xa_lock)
- *	    a page pool's lock
- *	    a socket's bh_lock_sock()
+ *	  reb_cpu_lock()				its holder may take it again
+ *	    peer->lock					never two at once
+ *	      node->ports or node->sockets (xa_lock)
+ *	      a page pool's lock
+ *	      a socket's bh_lock_sock()
  *
- * node->relay.lock is taken with no other spinlock held, and takes none.
+ * node->relay.lock is taken with no peer's lock held, and takes none.
  */
 #ifndef _REB_NODE_H
 #define _REB_NODE_H

@@ -320,7 +320,7 @@ void reb_peer_enter(struct reb_peer *peer, u64 now)
 	__acquires(RCU) __acquires(&peer->lock)
 {
 	rcu_read_lock();
-	local_bh_disable();
+	reb_cpu_lock();
 	spin_lock(&peer->lock);
 	if (likely(peer->session))
 		reb_session_enter(&peer->session->core, reb_send_scratch(), now);
@@ -330,7 +330,7 @@ void reb_peer_leave_quietly(struct reb_peer *peer)
 	__releases(&peer->lock) __releases(RCU)
 {
 	spin_unlock(&peer->lock);
-	local_bh_enable();
+	reb_cpu_unlock();
 	rcu_read_unlock();
 }
 
@@ -341,7 +341,7 @@ void reb_peer_leave(struct reb_peer *peer)
 		run_session(peer);
 	spin_unlock(&peer->lock);
 	reb_send_flush();
-	local_bh_enable();
+	reb_cpu_unlock();
 	rcu_read_unlock();
 }
 

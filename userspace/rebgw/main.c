@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <errno.h>
-#include <linux/capability.h>
 #include <signal.h>
 #include <sodium.h>
-#include <sys/syscall.h>
+#include <sys/capability.h>
 #include <unistd.h>
 
+#include "common/alloc.h"
 #include "input.h"
 #include "output.h"
 #include "reader.h"
@@ -29,20 +29,22 @@ static void start_input(struct gateway *gateway, const struct endpoint *endpoint
 /* The unit grants CAP_NET_ADMIN for the buffers of UDP inputs alone. Root would get it back. */
 static void spend_privilege(const struct options *options)
 {
-	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
-	struct __user_cap_data_struct held[_LINUX_CAPABILITY_U32S_3];
+	static const cap_value_t admin = CAP_NET_ADMIN;
+	cap_flag_value_t granted = CAP_CLEAR;
+	cap_t held;
 
 	for (unsigned int i = 0; i < options->endpoint_count; i++)
 		if (options->endpoints[i].type == ENDPOINT_UDP)
 			input_udp_prepare(&options->endpoints[i]);
-	if (!geteuid() || syscall(SYS_capget, &header, held) ||
-	    !(held->permitted & CAP_TO_MASK(CAP_NET_ADMIN)))
+	if (!geteuid())
 		return;
-	held->effective &= ~CAP_TO_MASK(CAP_NET_ADMIN);
-	held->permitted &= ~CAP_TO_MASK(CAP_NET_ADMIN);
-	held->inheritable &= ~CAP_TO_MASK(CAP_NET_ADMIN);
-	if (syscall(SYS_capset, &header, held))
+	held = must(cap_get_proc());
+	cap_get_flag(held, admin, CAP_PERMITTED, &granted);
+	for (cap_flag_t set = CAP_EFFECTIVE; set <= CAP_INHERITABLE; set++)
+		cap_set_flag(held, set, 1, &admin, CAP_CLEAR);
+	if (granted && cap_set_proc(held))
 		die("cannot give up CAP_NET_ADMIN: %m");
+	cap_free(held);
 }
 
 int main(int argc, char **argv)

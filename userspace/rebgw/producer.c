@@ -24,7 +24,7 @@ struct producer *producer_add(struct spool *spool, const char *name)
 	return producer;
 }
 
-static void for_each_stored(struct spool *spool, void (*visit)(struct spool *, const char *))
+static void visit_stored(struct spool *spool, void (*visit)(struct spool *, const char *))
 {
 	char *name = store_next_producer(spool->store, "");
 
@@ -46,7 +46,7 @@ static void add_stored(struct spool *spool, const char *name)
 
 void producers_load(struct spool *spool)
 {
-	for_each_stored(spool, add_stored);
+	visit_stored(spool, add_stored);
 }
 
 static void forget_unless_added(struct spool *spool, const char *name)
@@ -61,7 +61,7 @@ static void forget_unless_added(struct spool *spool, const char *name)
 
 void producers_forget_others(struct spool *spool)
 {
-	for_each_stored(spool, forget_unless_added);
+	visit_stored(spool, forget_unless_added);
 }
 
 void producers_write(struct spool *spool)

@@ -3,11 +3,8 @@
 #
 # Followed files. gateway_rotation_test.sh goes through the tools that rotate them.
 
-# shellcheck source=selftests/gateway/native.sh
-. "$(dirname "$0")/../gateway/native.sh"
-
-# append FIRST LAST [FILE]
-append() { events "$1" "$2" | tee -a wanted >> "${3:-eve.json}"; }
+# shellcheck source=selftests/gateway/followed.sh
+. "$(dirname "$0")/../gateway/followed.sh"
 
 test_a_followed_file_survives_rotation() {
 	start_core --output file:out
@@ -144,29 +141,6 @@ test_from_end_skips_what_was_there_only_the_first_time() {
 	stop sen1 eng1
 }
 
-# follow [ARGUMENT]...: both gateways, until what is wanted so far has arrived.
-follow() {
-	start_core --output file:out
-	start_edge --listen file:eve.json "$@"
-	delivered wanted out
-}
-
-# ends_with_missed COUNT: all that is wanted arrives, and then nothing but a last line.
-ends_with_missed() {
-	delivered wanted out
-	append 99999 99999
-	delivered wanted out
-	stop sen1 eng1
-	expect_eq "$(status sen1 .dropped.missed)" "$1" 'events counted as lost'
-}
-
-# held_up COMMAND...: while the gateway cannot look.
-held_up() {
-	kill -STOP "${GATEWAY_PID[sen1]}"
-	"$@"
-	kill -CONT "${GATEWAY_PID[sen1]}"
-}
-
 # Leaves the gateway with 2,000 events to read, and room for fewer.
 push_back() {
 	append 1 2000
@@ -177,8 +151,6 @@ push_back() {
 unread() { status sen1 '.inputs[0].unread_bytes'; }
 is_behind_by() { [ "$(unread)" -ge "$1" ]; }
 holds_files() { [ "$(find "/proc/${GATEWAY_PID[sen1]}/fd" -lname '*/eve.json*' | wc -l)" = "$1" ]; }
-has_error() { [[ $(status sen1 '.inputs[0].error') =~ $1 ]]; }
-header() { printf '#fields %0700d\n' 0 | tee -a wanted >> eve.json; }
 
 test_holes_from_a_writer_without_o_append_are_passed_over() {
 	local round
@@ -559,15 +531,6 @@ test_a_file_that_cannot_be_read_shows_in_the_status_until_it_can() {
 	append 11 20
 	wait_for 10 has_error null
 	ends_with_missed 0
-}
-
-# Makes the gateways heed permissions, even as root.
-without_privilege() {
-	[ "$EUID" -eq 0 ] || return 0
-	launch() {
-		REB_LOCAL_NODE=$1 setpriv --bounding-set -dac_override,-dac_read_search \
-			"$REBGW" "${@:2}" &
-	}
 }
 
 test_a_file_without_permission_is_read_once_it_has_it() {

@@ -280,8 +280,15 @@ static int by_count(const struct member *a, const struct member *b, const struct
 {
 	long from;
 
-	if (!known || known->kin.number < 0 || !kin_same_shape(a->label, known->label))
+	/* Numbers may wrap, as hours do, and only packing gives a file a later time. */
+	if (!a->packed && !b->packed && a->file.written_ns != b->file.written_ns)
 		return 0;
+	if (!known || known->kin.number < 0 || !kin_same_shape(a->label, known->label)) {
+		/* An archive behind a plain file is the older, even if it was packed later. */
+		if (a->kin.number > b->kin.number)
+			return -(a->packed && !b->packed);
+		return a->kin.number < b->kin.number && b->packed && !a->packed;
+	}
 	from = known->kin.number;
 	if ((a->kin.number < from) != (b->kin.number < from))
 		return 0;

@@ -274,7 +274,7 @@ static bool give_up(struct follower *follower, struct generation *generation)
 			 strerror(generation->error));
 	else
 		snprintf(cause, sizeof(cause), "was replaced or truncated, and no copy was found");
-	if (bytes || generation->unwatched || generation->error)
+	if (bytes || (generation->unwatched && !generation->ended) || generation->error)
 		count_lost(follower, bytes, cause);
 	else if (generation->mark.length)
 		log_limited(&follower->log_limit, LOG_INFO, "%s %s; all that was seen of it was read",
@@ -441,11 +441,40 @@ static void poke(struct follower *follower)
 		event_active(waiter->event, EV_READ, 0);
 }
 
+/* While the log is closed to us nothing is noted, so that the next start is a first one too. */
+static void seek_end(struct follower *follower)
+{
+	struct lineage *lineage = &follower->lineage;
+	struct generation *live;
+
+	if (faccessat(AT_FDCWD, lineage->path, R_OK, AT_EACCESS) && errno == EACCES) {
+		lineage->path_error = errno;
+		return;
+	}
+	follower->seeks_end = false;
+	lineage_look(lineage);
+	lineage->changed = true;
+	live = lineage->live;
+	if (!live || live->fd < 0)
+		return;
+	live->offset = live->mark.length;
+	/* The rest of an unfinished line is passed over, like that of one too long. */
+	live->skip_line = logfile_ends_mid_line(live->fd, (off_t)live->offset);
+}
+
+static void look(struct follower *follower)
+{
+	if (follower->seeks_end)
+		seek_end(follower);
+	else
+		lineage_look(&follower->lineage);
+}
+
 void follower_look(struct follower *follower)
 {
 	if (!follower->again)
 		return;
-	lineage_look(&follower->lineage);
+	look(follower);
 	save(follower);
 	poke(follower);
 }
@@ -464,15 +493,6 @@ void follower_flush(struct follower *follower)
 	follower->more = false;
 }
 
-static void skip_to_end(struct generation *live)
-{
-	if (!live || live->fd < 0)
-		return;
-	live->offset = live->mark.length;
-	/* The rest of an unfinished line is passed over, like that of one too long. */
-	live->skip_line = logfile_ends_mid_line(live->fd, (off_t)live->offset);
-}
-
 void follower_start(struct follower *follower, struct input *input, const char *name,
 		    const char *path)
 {
@@ -486,12 +506,11 @@ void follower_start(struct follower *follower, struct input *input, const char *
 	follower->again = must(event_new(gateway->base, -1, 0, on_again, follower));
 	lineage_init(lineage, path, input->endpoint->archive);
 	lineage_decode(lineage, follower->note->value, follower->note->len);
-	lineage_look(lineage);
+	follower->seeks_end = !follower->note->len && input->endpoint->from_end;
+	look(follower);
 	if (!follower->note->len && lineage->path_error == EINVAL)
 		die("%s is not a regular file: give it as standard input", name);
-	if (!follower->note->len && input->endpoint->from_end)
-		skip_to_end(lineage->live);
-	lineage->changed = true;
+	lineage->changed = !follower->seeks_end;
 	save(follower);
 	poke(follower);
 }

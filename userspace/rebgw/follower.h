@@ -15,6 +15,7 @@ struct follower {
 	struct note *note;
 	struct reader reader;
 	struct event *again;		/* for a look that has more to do */
+	bool seeks_end;			/* it is to start at the end, and has not found that */
 	bool more;			/* its turn ended before the lines did */
 
 	struct generation *reading;

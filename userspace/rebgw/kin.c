@@ -14,6 +14,8 @@
 /* Seconds since 1970 have so many, and no process id or port does. */
 #define EPOCH_DIGITS	10
 #define TAI64N_DIGITS	24
+/* A longer number is a process id, or a date that does not start with its year. */
+#define COUNT_DIGITS	4
 
 static bool matches(const char *pattern, const char *text)
 {
@@ -53,7 +55,7 @@ static bool read_stamp(struct kin *kin, const char *stamp, const char *folder)
 	} else if (clock && kin_is_date(folder)) {
 		add_digits(kin, folder);
 		add_digits(kin, stamp);
-	} else if (!stamp[first]) {
+	} else if (!stamp[first] && first <= COUNT_DIGITS) {
 		kin->number = strtol(stamp, NULL, 10);
 	}
 	kin->stamped = *kin->date || clock;

@@ -99,6 +99,9 @@ static void lose(struct lineage *lineage, struct generation *generation)
 	generation->error = 0;
 	generation->trouble_ms = now_ms();
 	generation->unwatched = now_ms() - lineage->looked_ms > UNWATCHED_MS;
+	generation->ended = !generation->unwatched;
+	generation->deleted = false;
+	lineage->changed = true;
 	if (generation == lineage->live)
 		lineage->live = NULL;
 	lineage->must_search = true;
@@ -134,8 +137,10 @@ static void apply(struct lineage *lineage, struct generation *generation,
 	}
 	if (generation->offset >= growth->mark.length)
 		generation->error = 0;
-	if (growth->mark.length > generation->mark.length || generation == lineage->live)
+	if (growth->mark.length > generation->mark.length || generation == lineage->live) {
 		generation->written_ns = growth->file.written_ns;
+		generation->ended = false;
+	}
 	generation->mark = growth->mark;
 	generation->unwatched = false;
 	if (growth->file.changed_ns + FILE_CLOCK_NS < wall_clock_us() * 1000)
@@ -152,6 +157,23 @@ static bool is_abandoned(const struct lineage *lineage, const struct generation 
 	return quiet_ms > LINGER_MS && lineage->live && lineage->live->mark.length;
 }
 
+static void note_end(struct lineage *lineage, struct generation *generation,
+		     const struct file_facts *file)
+{
+	/* Only once: a writer that goes on in a deleted file may do so during a stop too. */
+	if (!file->links && !generation->deleted) {
+		generation->deleted = true;
+		generation->ended = true;
+		lineage->changed = true;
+	}
+	/* Those of a quiet log would pile up behind the last one that had lines. */
+	if (!generation->mark.length && !generation->done && lineage->live) {
+		generation->done = true;
+		generation->grown_ms = now_ms();
+		lineage->changed = true;
+	}
+}
+
 static void check_rotated(struct lineage *lineage)
 {
 	struct generation *generation;
@@ -163,6 +185,7 @@ static void check_rotated(struct lineage *lineage)
 			continue;
 		if (measure(lineage, generation, &growth)) {
 			apply(lineage, generation, &growth);
+			note_end(lineage, generation, &growth.file);
 			if (generation->done && is_abandoned(lineage, generation, &growth.file))
 				generation_release(generation);
 		}

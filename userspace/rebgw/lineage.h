@@ -38,12 +38,14 @@ struct generation {
 	bool foreign;		/* never read: older than the input, another log, or a copy */
 	bool copy;		/* foreign, but fit to stand in for its original */
 	bool cut;		/* more was written than can be read */
+	bool ended;		/* it was seen to go, so it does not grow during a stop */
 
 	int fd;			/* -1 if it is not held */
 	int error;
 	bool found;		/* its file was there at the last look */
 	bool rotated;		/* it lives on under another name */
 	bool in_place;		/* it followed a truncation */
+	bool deleted;		/* its file is, though it is held */
 	bool unwatched;		/* it may have grown unseen before it went */
 	uint64_t trouble_ms;	/* since when it is missing or has an error */
 	uint64_t grown_ms;

@@ -88,6 +88,9 @@ static void open_member(struct search *search, struct member *member)
 	if (member->fd >= 0)
 		close(member->fd);
 	member->fd = -1;
+	/* Then the second listing fails too, and the log is held up. */
+	if (member->error == EMFILE)
+		search->lineage->archive_error = EMFILE;
 	if (member->error == ENOENT)
 		search->family.sum++;
 }
@@ -106,9 +109,24 @@ static bool worth_opening(const struct search *search, const struct member *memb
 		    member->file.written_ns >= search->family.since_ns)
 			return true;
 	}
-	/* One of these may be packed later, and so get a new time. */
-	return (search->lineage->first || search->lineage->from_place) &&
-	       member->kin.level >= KIN_MAYBE && !unpack_suffix_len(member->path);
+	return false;
+}
+
+/* These may be packed later, and so get a new time. There can be more than descriptors. */
+static void open_latest_unpacked(struct search *search)
+{
+	for (int i = 0; i < REMEMBERED; i++) {
+		struct member *latest = NULL;
+
+		for_each_member(member, search)
+			if (member->fd < 0 && !member->error && member->kin.level >= KIN_MAYBE &&
+			    (!latest || member->file.written_ns >= latest->file.written_ns) &&
+			    !unpack_suffix_len(member->path))
+				latest = member;
+		if (!latest)
+			return;
+		open_member(search, latest);
+	}
 }
 
 /* A file whose time was set back takes the floor with it: so may its successors' have been. */
@@ -140,6 +158,8 @@ bool search_list(struct search *search)
 		for_each_member(member, search)
 			if (worth_opening(search, member))
 				open_member(search, member);
+		if (search->lineage->first || search->lineage->from_place)
+			open_latest_unpacked(search);
 		list(search, &again);
 		same = again.sum == search->family.sum;
 		family_free(&again);

@@ -32,6 +32,7 @@ static const size_t numbers[] = {
 /* From the lowest bit. */
 static const size_t flags[] = {
 	FIELD(skip_line), FIELD(fresh), FIELD(done), FIELD(foreign), FIELD(copy), FIELD(cut),
+	FIELD(ended),
 };
 
 #define FIXED_LEN	(ARRAY_SIZE(numbers) * sizeof(uint64_t) + 1)

@@ -15,9 +15,6 @@
 /* Between a copy's reading of the last line and its writing it. */
 #define COPY_LAG_NS	(100 * NS_PER_MS)
 
-/* Finished generations that are remembered, so that their archives are not taken for new. */
-#define REMEMBERED	32
-
 bool member_has_mark(const struct member *member, const struct mark *mark)
 {
 	if (!member_is_readable(member))
@@ -75,6 +72,7 @@ void search_assign(struct search *search, struct generation *generation, struct 
 	generation->written_ns = MIN(generation->written_ns ?: search->floor_ns,
 				     member->file.written_ns);
 	generation->cut = member->survey && member->survey->state == UNPACK_CUT;
+	generation->ended |= member->packed;
 	generation->unwatched = false;
 	if (member->mark.length > generation->mark.length) {
 		generation->done = false;
@@ -282,21 +280,55 @@ static bool is_better(const struct member *member, const struct member *best)
 	return member_precedes(member, best, NULL);
 }
 
+/* A finished generation claims its archive, lest a later one take it by the header they share. */
+static bool is_its_archive(const struct generation *generation, const struct member *member)
+{
+	return !generation_is_due(generation) && !generation->copy && member->packed &&
+	       member->kin.level >= KIN_MAYBE && (!member->owner || member->owner->copy) &&
+	       member->mark.length == generation->mark.length &&
+	       member->file.written_ns + COPY_AGE_NS >= generation->written_ns;
+}
+
+/* One that is still held has claimed no archive. */
+static bool is_of_held(const struct search *search, const struct generation *generation,
+		       const struct member *member)
+{
+	const struct generation *other;
+
+	TAILQ_FOREACH(other, &search->lineage->generations, link) {
+		if (other == generation)
+			break;
+		if (other->fd >= 0 && !other->member && member->packed &&
+		    other->mark.length > generation->mark.length &&
+		    member_has_mark(member, &other->mark))
+			return true;
+	}
+	return false;
+}
+
 static void find_by_content(struct search *search, struct generation *generation)
 {
 	struct member *best = NULL;
+	bool distinct, best_of_held = false;
 	unsigned int alike = 0;
-	bool distinct;
 
 	for_each_member(member, search)
 		alike += member_has_mark(member, &generation->mark);
 	/* A short mark may be of a header that others have too. */
 	distinct = generation->mark.length >= HEADER_MAX || alike == 1;
 	for_each_member(member, search) {
-		if (member_has_mark(member, &generation->mark) && is_complete(search, member) &&
-		    may_stand_in(search, generation, member, distinct ? COPY_AGE_NS : ROUNDING_NS) &&
-		    (!best || is_better(member, best)))
+		bool of_held;
+
+		if (!member_has_mark(member, &generation->mark) || !is_complete(search, member) ||
+		    !(may_stand_in(search, generation, member, distinct ? COPY_AGE_NS : ROUNDING_NS) ||
+		      is_its_archive(generation, member)))
+			continue;
+		/* That is the last resort: two generations can have the same lines. */
+		of_held = is_of_held(search, generation, member);
+		if (!best || (of_held == best_of_held ? is_better(member, best) : best_of_held)) {
 			best = member;
+			best_of_held = of_held;
+		}
 	}
 	if (!best)
 		return;

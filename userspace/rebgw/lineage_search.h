@@ -15,6 +15,9 @@
 /* How much older than a log's last line its copy can be: a large one takes long to flush. */
 #define COPY_AGE_NS	(60000 * NS_PER_MS)
 
+/* Finished generations that are remembered, so that their archives are not taken for new. */
+#define REMEMBERED	32
+
 struct search {
 	struct lineage *lineage;
 	struct family family;

@@ -38,7 +38,7 @@ static bool is_twin(const struct member *archive, int fd, const struct mark *mar
 		return false;
 	if (archive->mark.length >= HEADER_MAX)
 		return true;
-	return !cut && (!source || (archive->mark.length == mark->length &&
+	return !cut && (!source || (mark->length && archive->mark.length == mark->length &&
 				    archive->file.written_ns >= source->file.written_ns));
 }
 
@@ -207,9 +207,12 @@ static void add_generation(struct search *search, struct member *member, const s
 		generation = TAILQ_PREV(next, generations, link);
 	}
 	/* One that was empty when it was last seen may be this very one. */
-	TAILQ_FOREACH(generation, &lineage->generations, link)
-		if (generation_is_missing(generation) && !generation->mark.length)
+	TAILQ_FOREACH(generation, &lineage->generations, link) {
+		if (generation_is_missing(generation) && !generation->mark.length) {
 			generation->unwatched = false;
+			generation->ended = true;
+		}
+	}
 
 	generation = lineage_add(lineage, next);
 	search_assign(search, generation, member);

@@ -172,7 +172,9 @@ test_the_units_udp_input_holds_a_burst_and_keeps_no_privilege() {
 }
 
 test_a_udp_input_with_a_small_buffer_says_how_to_enlarge_it() {
-	[ "$(< /proc/sys/net/core/rmem_max)" -lt $((4 << 20)) ] || skip "rmem_max is large enough"
+	# Linux 6.1 shows it only in the first namespace.
+	[ "$(nsenter -t 1 -n sysctl -n net.core.rmem_max)" -lt $((4 << 20)) ] ||
+		skip "rmem_max is large enough"
 	as_nobody CAP_NET_BIND_SERVICE
 	start_edge --listen udp://127.0.0.1:514
 	logged sen1 'instead of 8.00MiB.*rmem_max'
@@ -192,10 +194,12 @@ start_rsyslog() {
 
 push_back_on_rsyslog() {
 	events 1 2500 > in
+	start_edge --listen "relp://127.0.0.1:$PORT" --spool-size 128K
 	start_rsyslog "$@"
 	# A queue that is filled beforehand gives the largest batches.
+	kill -STOP "${GATEWAY_PID[sen1]}"
 	logger -u log --rfc5424=notq -t test < in
-	start_edge --listen "relp://127.0.0.1:$PORT" --spool-size 128K
+	kill -CONT "${GATEWAY_PID[sen1]}"
 	wait_for 20 metric_is sen1 rebgw_spool_full 1
 }
 
@@ -210,7 +214,7 @@ test_rsyslog_repeats_nothing_under_push_back_even_with_its_default_timeout() {
 	push_back_on_rsyslog 's/timeout="[0-9]*"//'
 	sleep 100
 	drain_rsyslog
-	cmp in got
+	diff in got
 }
 
 test_a_restart_of_rsyslog_under_push_back_loses_only_the_event_in_its_hands() {

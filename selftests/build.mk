@@ -66,7 +66,10 @@ NATIVE_PASS = 'native=selftests/run.sh $(NATIVE_TESTS) $(if $(FUZZERS),selftests
 
 # in_guest KERNEL, OPTIONS, SUITES
 in_guest = $(GUEST) --kernel $(1) --timeout $(PASS_TIMEOUT) $(2) selftests/run.sh $(3)
-STOCK_PASSES = $(foreach kernel,$(KERNELS),'linux-$(kernel)=$(call in_guest,$(kernel))')
+# These are about the programs alone, so one kernel will do.
+PROGRAM_SUITES := gateway_files gateway_inputs gateway_outputs secure_boot
+STOCK_PASSES = 'linux-6.12=$(call in_guest,6.12)' 'linux-6.1=$(call in_guest,6.1,,\
+	$(filter-out $(PROGRAM_SUITES),$(call names,selftests/suites/*.sh)))'
 NEWEST_PASSES = 'newest=$(call in_guest,newest,,socket loss route)' \
 	'rt-smp=REB_PATIENCE=4 $(call in_guest,newest-rt,--smp,$(STRESS))' \
 	'rt=$(call in_guest,newest-rt,,selftests/debug/preemption.sh)'
@@ -79,10 +82,10 @@ test:
 test-newest: guest-programs guest-module-newest guest-module-newest-rt
 	@selftests/all.sh $(NEWEST_PASSES)
 
-# One queue for all passes, the long ones first, so that no processor waits for another.
+# One queue for all passes, so that no processor waits for another.
 test-all: $(addprefix guest-module-,debug newest newest-rt $(KERNELS)) releases test-programs
-	@selftests/all.sh $(STOCK_PASSES) $(DEBUG_PASSES) $(NATIVE_PASS) $(COMPAT_PASSES) \
-		$(NEWEST_PASSES)
+	@selftests/all.sh $(NATIVE_PASS) $(COMPAT_PASSES) $(NEWEST_PASSES) $(DEBUG_PASSES) \
+		$(STOCK_PASSES)
 
 test-native: test-programs
 	@selftests/all.sh $(NATIVE_PASS)

@@ -111,3 +111,26 @@ crash_loop() {
 	cmp all out
 	note "$(status eng1 .duplicates) events came again and were skipped"
 }
+
+# frozen_spools_open_whole RELEASE: freeze_spools.sh tells what they hold.
+frozen_spools_open_whole() {
+	local totals='[.role, .received, .backlog, (.destinations[] | .name, .backlog, .delivered)]'
+	tar -xf "$REB_TOP/selftests/gateway/data/spools-$1.tar.xz" --no-same-owner
+	expect_eq "$(status sen1 "$totals | join(\" \")")" 'send 22 22 eng1:9 12 10 eng2:9 22 0'
+	expect_eq "$(status eng1 "$totals | join(\" \")")" 'receive 23 13 file:out 13 10'
+
+	start_core --output file:out
+	start eng2 receive --port 9 --output file:out2,json
+	start_edge --listen file:in --listen file:alerts,urgent --to eng2:9
+	wait_for 60 has_lines out 29
+	wait_for 60 has_lines out2 27
+	stop sen1 eng1 eng2
+
+	grep -a ^event out | cmp in -
+	grep -a ^alert out | cmp alerts -
+	tail -n +2 out | grep -avE '^(event|alert)' | cmp - <(printf 'a\0b#012c \377d\n')
+	jq -r 'select(.urgent | not).event' out2 | cmp in -
+	jq -r 'select(.urgent).event' out2 | cmp alerts -
+	holds eng1 '.duplicates == 12 and .backlog == 0'
+	! grep -E 'damage|replaced' ./*.log || fail "something was not understood"
+}

@@ -6,27 +6,9 @@
 . "$(dirname "$0")/../lib.sh"
 
 test_the_spools_open_whole() {
-	local totals='[.role, .received, .backlog, (.destinations[] | .name, .backlog, .delivered)]'
-	tar -xf "$REB_TOP/selftests/gateway/data/spools-$REB_RELEASE.tar.xz" --no-same-owner
-	expect_eq "$(status sen1 "$totals | join(\" \")")" 'send 22 22 eng1:9 12 10 eng2:9 22 0'
-	expect_eq "$(status eng1 "$totals | join(\" \")")" 'receive 23 13 file:out 13 10'
-
 	network sen1 eng1 eng2
 	start_nodes
-	start_core --output file:out
-	start eng2 receive --port 9 --output file:out2,json
-	start_edge --listen file:in --listen file:alerts,urgent --to eng2:9
-	wait_for 60 has_lines out 29
-	wait_for 60 has_lines out2 27
-	stop sen1 eng1 eng2
-
-	grep -a ^event out | cmp in -
-	grep -a ^alert out | cmp alerts -
-	tail -n +2 out | grep -avE '^(event|alert)' | cmp - <(printf 'a\0b#012c \377d\n')
-	jq -r 'select(.urgent | not).event' out2 | cmp in -
-	jq -r 'select(.urgent).event' out2 | cmp alerts -
-	holds eng1 '.duplicates == 12 and .backlog == 0'
-	! grep -E 'damage|replaced' ./*.log || fail "something was not understood"
+	frozen_spools_open_whole "$REB_RELEASE"
 }
 
 # keys_make_sessions [NODE]...: the release's. Only they would notice a key that is misread.

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A local lock that its holder may take again. */
 
-#include <linux/bottom_half.h>
+#include <linux/interrupt.h>
 #include <linux/local_lock.h>
 #include <linux/percpu.h>
 #include <linux/sched.h>

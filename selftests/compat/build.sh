@@ -28,6 +28,9 @@ fi
 kernel=$("$here/../guest/kernels.sh" "$2")
 release=$(< "$kernel/release")
 make -s -C "$tree" O=build WERROR= KDIR="$kernel/build" guest-programs module
+# This test expects the module to have the number that the test was built with.
+make -s -C "$tree" O=build WERROR= VERSION="$(< "$here/../../VERSION")" \
+	-W selftests/suites/netlink_test.c netlink_test
 
 mkdir -p "$tree/twin/$release"
 cp -sf "$here"/twin/{Kbuild,twin.h,rename.c} "$tree/twin/$release"
